@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .pipeline import reduce_model, run_study, verify_macromodel
     from .result import Result
     from .shrink.stages import shrink_netlist
+    from .system.system import ParametricSystem
 
 _MODULES = {
     "export.single": ("export_macromodel",),
@@ -26,6 +27,7 @@ _MODULES = {
     "macromodel.macromodel": ("Macromodel",),
     "macromodel.storage": ("load_macromodel", "save_macromodel"),
     "shrink.stages": ("shrink_netlist",),
+    "system.system": ("ParametricSystem",),
     "result": ("Result",),
     "pipeline": ("reduce_model", "run_study", "verify_macromodel"),
     "macromodel.norms": ("h2_error", "h2_norm", "hinf_norm"),
@@ -37,6 +39,7 @@ __all__ = [
     "InputError",
     "Macromodel",
     "MacromorError",
+    "ParametricSystem",
     "Result",
     "__version__",
     "build_system",

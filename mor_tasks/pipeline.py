@@ -23,11 +23,13 @@ from .reduce.methods import reduce
 from .reduce.reduction import Reduction
 from .result import Result
 from .study.keys import refuse_other_keys
-from .study.load import load_study, make_study
+from .study.load import make_study
 from .study.settings import Study
+from .study.sources import find_study
 from .system.sampled import SampledNetwork
 from .system.system import ParametricSystem
 from .verify.check import verify
+from .verify.original import aligned, original_of
 from .verify.sampled import fitted_macromodel, verify_sampled
 from .verify.verification import Verification
 
@@ -44,12 +46,15 @@ def run_study(
 ) -> Result:
     """Ingest, reduce, verify and, if `out` names a folder, export.
 
+    `study` is a study file, a model file or the name of an example.
     A missed tolerance gives a result whose `passed` is false; bad input raises InputError.
     `overrides` maps dotted keys such as "reduction.tolerance" to values. `wrap(name, stage)` gives
     the callable that runs a stage, which is how the flow makes tasks of them.
     """
+    if isinstance(study, ParametricSystem):
+        raise InputError("a model in memory is no study", "Reduce it with reduce_model(system, band).")
     if not isinstance(study, Study):
-        study = load_study(study, overrides)
+        study = find_study(study, overrides)
     elif overrides:
         study = make_study(study.model_dump(exclude_unset=True), overrides, file=study.file)
     context = context or Context()
@@ -90,7 +95,7 @@ def reduce_model(
 
 def verify_macromodel(
     model: Macromodel,
-    study: Study | Path | str,
+    study: Study | Path | str | ParametricSystem | Any,
     *,
     seed: int | None = None,
     context: Context | None = None,
@@ -98,19 +103,22 @@ def verify_macromodel(
 ) -> Verification:
     """Check a macromodel against the study's full model, over the study's band and box, to its tolerance.
 
-    The measure is the one that the model stores, unless the study names one. The band is proved at the
-    exported points, and at the parameter values `at`. Without a seed the samples differ each time.
+    A model file, a model in memory or a `skrf.Network` may stand for the study; band, box and tolerance
+    are then the macromodel's. The measure is the one that the model stores, unless the study names one.
+    The band is proved at the exported points, and at the parameter values `at`. Without a seed the
+    samples differ each time.
     """
-    study = study if isinstance(study, Study) else load_study(study)
-    system = read_original(study)
+    if not isinstance(model, Macromodel):
+        raise InputError(f"a {type(model).__name__} is no macromodel", "Pass result.model, or load one.")
+    system, study = original_of(model, study)
     if isinstance(system, SampledNetwork):
         return verify_sampled(SampledProblem.pose(system, study, context), model.system)
     require_band(system, study)
-    reduced, table, stored = _aligned(model.system, system, study), study.reduction, model.accuracy
+    reduced, table, stored = aligned(model.system, system, study), study.reduction, model.accuracy
     if stored.status != "unverified" and not table.loads and table.error in (None, stored.error):
         table = table.model_copy(update={"error": stored.error, "loads": stored.loads})
     problem = Problem.pose(system, study.model_copy(update={"reduction": table}), context)
-    also = [system.box.point(at)] if at else []
+    also = [system.box.point(at)] if at is not None and len(at) else []
     return verify(problem, reduced, secrets.randbits(32) if seed is None else seed, also=also)
 
 
@@ -200,24 +208,3 @@ def _result(
     )
     model = Macromodel(study.name, reduction.system, study.band, accuracy)
     return Result(study, model, reduction, verification, {}, hashes)
-
-
-def _aligned(reduced: ParametricSystem, full: ParametricSystem, study: Study) -> ParametricSystem:
-    """The macromodel on the study's box, if the two describe the same thing."""
-
-    def kind(system: ParametricSystem) -> dict[str, Any]:
-        ports = system.ports
-        return {
-            "(outputs, inputs)": system.D.shape,
-            "parameters": sorted(system.box.names),
-            "response and z0": ports and (ports.response, ports.z0),
-        }
-
-    for (what, ours), theirs in zip(kind(reduced).items(), kind(full).values(), strict=True):
-        if ours != theirs:
-            raise InputError(
-                f"the macromodel has {what} {ours}, the study's model {theirs}",
-                "Use the study that the macromodel was made from.",
-                file=study.file,
-            )
-    return replace(reduced, box=full.box)

@@ -6,6 +6,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from .host.display import facts_html
+from .host.numbers import count, number
 from .macromodel.macromodel import Macromodel
 from .reduce.reduction import Reduction
 from .study.settings import Study
@@ -13,7 +15,7 @@ from .verify.verification import Verification
 from .version import __version__
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """`input_hashes` maps each file read to its SHA-256. `out` is None if nothing was written."""
 
@@ -25,6 +27,23 @@ class Result:
     input_hashes: Mapping[str, str]
     out: Path | None = None
     exported_elements: int | None = None
+
+    def __repr__(self) -> str:
+        accuracy, warnings = self.model.accuracy, len(self.verification.warnings)
+        return (
+            f"<Result {self.study.name!r}, {self.status}: order {self.model.order}, {accuracy.error} error "
+            f"{number(accuracy.verified_error)}, tolerance {number(accuracy.tolerance)}, "
+            f"{count(warnings, 'warning')}>"
+        )
+
+    def _repr_html_(self) -> str:
+        facts = [
+            *(("not met", failure) for failure in self.verification.failures),
+            *self.model._facts(),
+            *(("warning", warning) for warning in self.verification.warnings),
+            *([("results", str(self.out))] if self.out else []),
+        ]
+        return facts_html(f"{self.study.name}: {self.status}", facts)
 
     @property
     def passed(self) -> bool:

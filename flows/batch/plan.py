@@ -19,10 +19,10 @@ from mor_tasks.ingest.packed import bare_name
 from mor_tasks.ingest.read import locate
 from mor_tasks.ingest.touchstone.signature import SUFFIX
 from mor_tasks.study.settings import Study
+from mor_tasks.study.sources import Overrides, find_study, likely_name
 
 from ..environment import DEFAULT_OUT
 from ..jobs.job import Job
-from ..jobs.sources import Overrides, find_study, likely_name
 from .names import Names, wanted_subcircuit
 from .parts import Parts, net_jobs, subcircuit_jobs
 

@@ -25,9 +25,8 @@ def inspect(
     from mor_tasks.host.atomic import write_file
     from mor_tasks.ingest.inspection.facts import inspect_macromodel, inspect_model
     from mor_tasks.ingest.inspection.starter import starter_study
-    from mor_tasks.macromodel.storage import load_macromodel
-
-    from ..jobs.sources import find_macromodel, find_study, is_macromodel
+    from mor_tasks.macromodel.storage import find_macromodel, load_macromodel
+    from mor_tasks.study.sources import find_study, is_macromodel
 
     if write and write.exists():
         raise InputError("the file exists already", "Move it, or choose another name.", file=write)

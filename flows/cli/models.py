@@ -39,10 +39,8 @@ def export(
     from mor_tasks.export.touchstone import POINTS
     from mor_tasks.macromodel.storage import load_macromodel
 
-    from ..jobs.sources import find_macromodel
-
     values = _point(at)
-    macromodel = load_macromodel(find_macromodel(model))
+    macromodel = load_macromodel(model)
     written = export_macromodel(
         macromodel,
         output,
@@ -85,13 +83,13 @@ def verify(
     from mor_tasks.macromodel.storage import load_macromodel
     from mor_tasks.pipeline import verify_macromodel
     from mor_tasks.problem.context import Context
+    from mor_tasks.study.sources import find_study
 
-    from ..jobs.sources import find_macromodel, find_study
     from .summary import yes_no
 
     if samples:
         changes["verification.samples"] = samples
-    macromodel, study = load_macromodel(find_macromodel(model)), find_study(source, changes)
+    macromodel, study = load_macromodel(model), find_study(source, changes)
     seed = secrets.randbelow(2**31) if seed is None else seed
     found = verify_macromodel(macromodel, study, seed=seed, context=Context(report), at=_point(at))
 

@@ -6,12 +6,12 @@ from typing import Any
 from prefect import flow
 from prefect.runtime import flow_run
 
+from mor_tasks.study.sources import stem
 from mor_tasks.version import __version__
 
 from ..batch.plan import plan_batch, plan_study, plan_sweep
 from ..batch.spread import processes
 from ..jobs.outcome import Outcome
-from ..jobs.sources import stem
 from ..tracking.record import PARENT_TAG
 from ..tracking.store import Store
 from ..tracking.tracker import Tracker

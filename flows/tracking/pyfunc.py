@@ -27,16 +27,12 @@ class Predictor:
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> Any:
         import pandas as pd
 
-        table, system = pd.DataFrame(model_input).astype(float), self.model.system
+        table = pd.DataFrame(model_input).astype(float)
         if self.model.band and FREQUENCY not in table:
             raise InputError(f"there is no column '{FREQUENCY}'", "Add it, in Hz.")
         frequencies = table.pop(FREQUENCY).to_numpy() if FREQUENCY in table else np.zeros(len(table))
-        H = np.empty((len(table), system.outputs, system.inputs), dtype=complex)
-        points, which = np.unique(table.to_numpy(), axis=0, return_inverse=True)
-        for k, point in enumerate(points):
-            values = dict(zip(table.columns, point, strict=True))
-            H[which == k] = self.model.response(frequencies[which == k], values)
-        return pd.DataFrame(H.reshape(len(table), -1).view(float), table.index, _columns(self.model))
+        H, columns = self.model._at_samples(frequencies, table), _columns(self.model)
+        return pd.DataFrame(H.reshape(len(table), len(columns) // 2).view(float), table.index, columns)
 
 
 def _columns(model: Macromodel) -> list[str]:

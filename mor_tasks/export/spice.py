@@ -5,7 +5,8 @@ import numpy as np
 from ..linalg.arrays import Array
 from ..macromodel.macromodel import Macromodel, Values
 from ..realization.modal_form import Block, ModalForm
-from ..realization.realise import FAITHFUL, angular_range
+from ..realization.probe import FAITHFUL
+from ..realization.realise import angular_range
 from .provenance import header, subcircuit_name
 from .spice_affine import add_affine, parameter_names
 from .subcircuit import SIEMENS, Subcircuit, check_name

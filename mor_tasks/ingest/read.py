@@ -52,6 +52,7 @@ def require_band(system: ParametricSystem, study: Study) -> None:
         raise InputError(
             "the model depends on frequency, but no band is given",
             "Add [frequency] with min and max in Hz to the study, or pass --band 1M:10G; "
+            'in Python, overrides={"frequency": {"min": 1e6, "max": 1e10}}. '
             "`macromor inspect` suggests a band.",
             file=study.file,
         )

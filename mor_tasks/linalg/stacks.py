@@ -11,6 +11,7 @@ from .arrays import Array
 TINY = 6  # rows; at eight, LAPACK has caught up
 # Eliminating I - (a contraction) leaves such a matrix, so no update exceeds 2 and pivoting is needless.
 _GROWTH = 4.0
+_RUIZ_STEPS = 8
 
 
 def gathered(stack: Array, k: Array) -> Array:
@@ -56,3 +57,20 @@ def _pivoted(matrices: Array) -> Array:
         return (
             np.concatenate([_pivoted(m[None]) for m in matrices]) if len(matrices) > 1 else matrices * np.nan
         )
+
+
+def equilibration(G: Array) -> Array:
+    """Return d (N, n, 1) such that each row and column of d G d^T has a largest entry near one."""
+    size = np.abs(G)
+    size = np.maximum(size, size.mT)
+    diagonal = np.diagonal(size, axis1=1, axis2=2)[:, :, None]
+    d = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
+    if not d.all():
+        coupling = (size * d.mT).max(axis=2, keepdims=True)
+        d = np.where(d > 0, d, 1 / np.where(coupling > 0, coupling, 1))
+    for _ in range(_RUIZ_STEPS):
+        largest = (size * d.mT).max(axis=2, keepdims=True) * d
+        if largest.max() < 2 and largest.min() > 0.5:
+            break
+        d = d / np.sqrt(largest)
+    return np.asarray(d)

@@ -18,7 +18,8 @@ from ..errors import ConditioningWarning, InputError
 from ..linalg.arrays import Array, dense
 from ..properties.hamiltonian import gain, trial_frequencies
 from ..realization.modal_form import ModalForm
-from ..realization.realise import FAITHFUL, realise
+from ..realization.probe import FAITHFUL
+from ..realization.realise import realise
 from ..system.full import FullModel
 from ..system.system import ParametricSystem
 from .macromodel import Macromodel, Values
@@ -30,15 +31,20 @@ LARGEST_DENSE = 2000
 _NEGLIGIBLE = 1e-9
 
 
-def h2_norm(model: Macromodel, parameters: Values = None, *, method: Method = "gramian") -> float:
-    """Infinite unless the model is stable and its response vanishes at infinite frequency."""
-    form = _form(model.system, model.point(parameters))
+def h2_norm(
+    model: Macromodel | ParametricSystem, parameters: Values = None, *, method: Method = "gramian"
+) -> float:
+    """Return the H2 norm of a macromodel, or of a full model of up to LARGEST_DENSE states.
+
+    It is infinite unless the model is stable and its response vanishes at infinite frequency.
+    """
+    form = _form(*_at(model, parameters))
     return _h2(form, method, _size(form))
 
 
 def h2_error(
     reference: Macromodel | ParametricSystem,
-    model: Macromodel,
+    model: Macromodel | ParametricSystem,
     parameters: Values = None,
     *,
     method: Method | None = None,
@@ -50,11 +56,11 @@ def h2_error(
     needs quadrature.
     """
     system = reference.system if isinstance(reference, Macromodel) else reference
-    if (system.outputs, system.inputs) != (model.system.outputs, model.system.inputs):
+    reduced, point = _at(model, parameters)
+    if system.D.shape != reduced.D.shape:
         raise InputError("the two models differ in their inputs or outputs", "Compare a model with its own.")
-    point = model.point(parameters)
-    shared = {name: x for name, x in model.parameters.named(point).items() if name in system.box.names}
-    form, other_point = _form(model.system, point), system.box.point(shared)
+    shared = {name: x for name, x in reduced.box.named(point).items() if name in system.box.names}
+    form, other_point = _form(reduced, point), system.box.point(shared)
     if system.order * system.degree > LARGEST_DENSE:
         if method not in (None, "quadrature"):
             raise InputError(f"the reference is too large for '{method}'", "Use method='quadrature'.")
@@ -69,9 +75,9 @@ def h2_error(
     return _h2(difference, method or "gramian", _size(other))
 
 
-def hinf_norm(model: Macromodel, parameters: Values = None) -> float:
+def hinf_norm(model: Macromodel | ParametricSystem, parameters: Values = None) -> float:
     """To about eight digits, by the level-set method of Bruinsma and Steinbuch. Infinite if unbounded."""
-    form = _form(model.system, model.point(parameters))
+    form = _form(*_at(model, parameters))
     if not form.is_proper or not _is_stable(form):
         return math.inf
     peak = max(_size(form), float(np.linalg.norm(form.polynomial[0], 2)))
@@ -82,6 +88,21 @@ def hinf_norm(model: Macromodel, parameters: Values = None) -> float:
             return max(peak, found)
         peak = found
     return 0.0
+
+
+def _at(model: Macromodel | ParametricSystem, parameters: Values) -> tuple[ParametricSystem, Array]:
+    """Return the system and the point for a norm, which needs dense matrices."""
+    if isinstance(model, Macromodel):
+        return model.system, model.point(parameters)
+    if not isinstance(model, ParametricSystem):
+        raise InputError(f"a {type(model).__name__} has no norm", "Pass result.model, or a full model.")
+    if (states := model.order * model.degree) > LARGEST_DENSE:
+        raise InputError(
+            f"a norm needs dense matrices, and {states:,} states are more than {LARGEST_DENSE:,}",
+            "Take the norm of its macromodel; h2_error(system, model) says how far that is off.",
+        )
+    model.require_defined(point := model.box.point(parameters))
+    return model, point
 
 
 def _form(system: ParametricSystem, point: Array) -> ModalForm:

@@ -79,9 +79,20 @@ def save_macromodel(model: Macromodel, path: Path | str) -> None:
     write_file(Path(path), buffer.getvalue())
 
 
+def find_macromodel(source: Path | str) -> Path:
+    """Return the path of a model file. A result folder stands for its model.h5."""
+    path = Path(source).expanduser()
+    return path / "model.h5" if (path / "model.h5").is_file() else path
+
+
 def load_macromodel(path: Path | str) -> Macromodel:
-    """The model in a `model.h5`. Nothing in the file is run, and no other file is opened."""
-    path = Path(path)
+    """Return the model in a `model.h5` or in a result folder.
+
+    Nothing in the file is run, and no other file is opened.
+    """
+    path = find_macromodel(path)
+    if path.is_dir():
+        raise InputError("this folder holds no model.h5", "Name the result folder of one study.", file=path)
     data = read_bytes(path)
     foreign = InputError("this is not a macromor model file", "Give the model.h5 of a run.", file=path)
     if not _SIGNATURE.startswith(data[: len(_SIGNATURE)]):

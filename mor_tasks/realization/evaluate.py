@@ -1,6 +1,5 @@
 """Response and states of a reduced model at many samples."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,10 @@ from .modal import modes
 
 ACCURACY = 1e-10
 _BATCH_BYTES = 2**22
+_STACK_BYTES = 2**21  # small enough for the cache
+# The LU solves that cost as much as a diagonalisation: by the model's degree, and for a symmetric one.
+_SOLVES_PER_EIG, _PER_EIGH = {1: 24, 2: 120}, 12
+_OVERHEAD = 1e5  # of one stack in Python, in LU solves times the squared order
 
 
 class Solution(NamedTuple):
@@ -52,20 +55,19 @@ def solve(
         np.empty((N, r if primal else 0, system.inputs), dtype=complex),
         np.empty((N, r if dual else 0, system.outputs), dtype=complex),
     )
-    weights = [_weights(matrix, system, samples) for matrix in (system.G, system.B, system.C, system.D)]
     done = np.zeros(N, dtype=bool)
 
-    def by_modes(group: Array) -> None:
-        done[_solve_by_modes(system, samples, group, out, accuracy)] = True
+    def by_modes(stack: Array) -> None:
+        done[_solve_by_modes(system, samples, stack, out, accuracy)] = True
 
     def by_lu(group: Array) -> None:
-        for whole, part in zip(out, _solve_by_lu(system, [w[group] for w in weights], dual), strict=True):
+        for whole, part in zip(out, _solve_by_lu(system, samples[group], dual), strict=True):
             if whole.size:
                 whole[group] = part
 
     with single_blas_thread():
-        if system.degree and accuracy and N > 12:
-            parallel_map(by_modes, _sweeps(samples, _break_even(system)))
+        if system.degree and r and accuracy and N > 12:
+            parallel_map(by_modes, _sweeps(system, samples, out))
         rest = np.flatnonzero(~done)
         share = max(-(-len(rest) // cores()), 10**6 // (r + 1) ** 3)
         size = min(_BATCH_BYTES // (16 * (r + 1) * (r + system.inputs)), share)
@@ -75,57 +77,69 @@ def solve(
 
 def _weights(matrix: AffineMatrix, system: ParametricSystem, samples: Samples) -> Array:
     weights = matrix.weights(samples.s, system.values(samples.points))
-    return weights if matrix.degree or matrix.is_complex else weights.real
+    is_real = not matrix.is_complex and not (matrix.degree and samples.frequencies.any())
+    return weights.real if is_real else weights
 
 
-def _break_even(system: ParametricSystem) -> float:
-    """The number of LU solves that cost as much as one diagonalisation."""
-    solves = 200 if system.degree == 2 else 12 if system.G.is_symmetric else 40
-    return solves + 1e5 / (system.order + 1) ** 2
+def _sweeps(system: ParametricSystem, samples: Samples, out: Solution) -> list[Array]:
+    """Stacks (P, F) of indices, each row a sweep at one parameter point that is worth a diagonalisation.
 
-
-def _sweeps(samples: Samples, fewest: float) -> list[Array]:
-    """Index sets of at least `fewest` samples that share a parameter point. DC is left to LU."""
+    DC is left to LU.
+    """
     indices = np.flatnonzero(samples.frequencies)
-    if len(indices) < fewest:
-        return []
     indices = indices[np.lexsort([indices, *samples.points[indices].T])]
-    changes = np.flatnonzero(np.diff(samples.points[indices], axis=0).any(axis=1)) + 1
-    ends = pairwise([0, *changes.tolist(), len(indices)])
-    return [indices[first:last] for first, last in ends if last - first >= fewest]
+    starts = np.r_[0, np.flatnonzero(np.diff(samples.points[indices], axis=0).any(axis=1)) + 1]
+    lengths, stacks = np.diff(starts, append=len(indices)), []
+    states = system.order * system.degree
+    solves = _SOLVES_PER_EIG[system.degree] if system.degree == 2 or not system.G.is_symmetric else _PER_EIGH
+    columns = 1 + bool(out.primal.size) * system.inputs + bool(out.dual.size) * system.outputs
+    for length in np.unique(lengths):
+        first = starts[lengths == length]
+        if length >= solves + _OVERHEAD / len(first) / (system.order + 1) ** 2:
+            entries = states * (2 * states + length * columns) + length * system.outputs * system.inputs
+            size = min(_STACK_BYTES // (16 * entries), -(-len(first) // cores()))
+            stacks += [indices[first[part, None] + np.arange(length)] for part in chunks(len(first), size)]
+    return stacks
 
 
 def _solve_by_modes(
-    system: ParametricSystem, samples: Samples, group: Array, out: Solution, accuracy: float
+    system: ParametricSystem, samples: Samples, stack: Array, out: Solution, accuracy: float
 ) -> Array:
-    """Fill `out` for one sweep, and return the indices at which it can be trusted."""
-    s = samples[group].s
+    """Fill `out` for a stack of sweeps, and return the indices at which it can be trusted."""
+    s = 2j * np.pi * samples.frequencies[stack]
+    try:
+        modal = modes(system, samples.points[stack[:, 0]], np.median(np.abs(s), axis=1), bool(out.dual.size))
+    except np.linalg.LinAlgError:
+        each = [_solve_by_modes(system, samples, row[None], out, accuracy) for row in stack if len(stack) > 1]
+        return np.concatenate([stack[0, :0], *each])
     with np.errstate(all="ignore"):
-        try:
-            modal = modes(system, samples.points[group[0]], float(np.median(np.abs(s))))
-        except np.linalg.LinAlgError:
-            return group[:0]
-        H = modal.response(s)
-        size = np.abs(H).max(axis=(1, 2))
-        doubt = np.nan_to_num(modal.rounding(s) / size, nan=np.inf, posinf=np.inf)
-        # The estimate is pessimistic, so LU at the most doubtful samples decides.
-        spots = np.argsort(doubt)[-1 if len(s) < 40 else -3 :]
-        exact = transfer(system, samples[group[spots]], accuracy=0)
-        deviation = np.abs(H[spots] - exact).max(axis=(1, 2)) / size[spots]
-        trusted = doubt * np.max(deviation / doubt[spots]) <= accuracy
-        out.response[group] = H
-        # A second-order descriptor has [x; x'] as its state and the forces in its lower half.
+        gains = modal.gains(s)
+        out.response[stack] = H = modal.response(gains)
         if out.primal.size:
-            out.primal[group] = modal.states(s, dual=False)[:, : system.order]
+            out.primal[stack] = modal.states(gains, dual=False)
         if out.dual.size:
-            out.dual[group] = modal.states(s, dual=True)[:, -system.order :]
-    return np.asarray(group[trusted])
+            out.dual[stack] = modal.states(gains, dual=True)
+        return np.asarray(
+            stack[trusted(system, samples[stack.ravel()], H, modal.rounding(s, gains), accuracy)]
+        )
 
 
-def _solve_by_lu(system: ParametricSystem, weights: list[Array], dual: bool) -> Solution:
-    G, B, C, D = (
-        m.combine(w) for m, w in zip((system.G, system.B, system.C, system.D), weights, strict=True)
-    )
+def trusted(system: ParametricSystem, samples: Samples, H: Array, rounding: Array, accuracy: float) -> Array:
+    """Say where a diagonal form's H (P, F, outputs, inputs) is within `accuracy` of its largest entry.
+
+    The estimate `rounding` (P, F) is pessimistic, so LU at each row's most doubtful samples calibrates it.
+    """
+    size = np.abs(H).max(axis=(2, 3))
+    doubt = np.nan_to_num(rounding / size, nan=np.inf, posinf=np.inf)
+    count = 1 if doubt.shape[1] < 40 or doubt.max() <= accuracy else 3
+    spots = np.arange(len(H))[:, None], np.argsort(doubt, axis=1)[:, -count:]
+    exact = transfer(system, samples[np.ravel_multi_index(spots, size.shape).ravel()], accuracy=0)
+    deviation = np.abs(H[spots] - exact.reshape(H[spots].shape)).max(axis=(2, 3)) / size[spots]
+    return np.asarray(doubt * np.max(deviation / doubt[spots], axis=1, keepdims=True) <= accuracy)
+
+
+def _solve_by_lu(system: ParametricSystem, samples: Samples, dual: bool) -> Solution:
+    G, B, C, D = (batch(matrix, system, samples) for matrix in (system.G, system.B, system.C, system.D))
     Ct = C.transpose(0, 2, 1)
     if dual and system.G.is_symmetric:
         x, y = np.split(_solve_stack(G, np.concatenate([B, Ct], axis=2)), [system.inputs], axis=2)

@@ -1,83 +1,98 @@
-"""A reduced model diagonalised at one parameter point, for sweeps over many frequencies."""
+"""A reduced model diagonalised at several parameter points, for sweeps over many frequencies."""
 
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy import linalg
 
-from ..linalg.arrays import Array, is_symmetric
+from ..linalg.arrays import Array
 from ..system.system import ParametricSystem
-from .descriptor import Descriptor, descriptor
+from .pencil import Shifted, shifted
 
-_KEEP_FROM = 200
-_kept: "WeakKeyDictionary[ParametricSystem, tuple[bytes, float, Modal]]" = WeakKeyDictionary()
+_KEEP_FROM = 200  # states, from which one diagonalisation is worth its memory
+_kept: "WeakKeyDictionary[ParametricSystem, tuple[bytes, Modal]]" = WeakKeyDictionary()
+
+
+class Spectrum(NamedTuple):
+    """T = X diag(tau) Y for a stack of matrices. X has unit columns, so Y's rows have norms `condition`."""
+
+    tau: Array
+    X: Array
+    Y: Array
+    condition: Array
+
+
+def spectrum(T: Array, symmetric: bool = False) -> Spectrum:
+    """Diagonalise T (P, k, k). Raises LinAlgError if that is plainly impossible."""
+    if symmetric:
+        tau, X = np.linalg.eigh(T)
+        return Spectrum(tau, X, X.mT, np.ones(tau.shape))
+    tau, X = np.linalg.eig(T)
+    if np.iscomplexobj(T) or not np.iscomplexobj(X):
+        Y = np.linalg.inv(X)
+        return Spectrum(tau, X, Y, np.linalg.norm(Y, axis=2))
+    # Conjugate vectors u + jv and u - jv are neighbours, so the real matrix of u + v and u - v will do.
+    rows = np.linalg.inv(X.real + X.imag)
+    partner = np.arange(len(T))[:, None], np.arange(T.shape[1]) + np.sign(tau.imag).astype(int)
+    Y, squares = np.empty_like(X), np.einsum("pij,pij->pi", rows, rows)
+    others = rows[partner]
+    Y.real, Y.imag = (others + rows) / 2, (others - rows) / 2
+    return Spectrum(tau, X, Y, np.sqrt((squares + squares[partner]) / 2))
 
 
 class Modal:
-    """(sE - A)^-1 = X diag(1 / (1 + (s - shift) mu)) Y, from the eigenpairs of (shift E - A)^-1 E.
+    """H(s) = H0 + c diag((shift - s) / (1 + (s - shift) tau)) b at each of P parameter points.
 
-    The shift is real, in rad/s, and lets E be singular. Raises LinAlgError if it is a pole.
+    The methods take s as (P, N) in rad/s, with a row for each point.
     """
 
-    def __init__(self, model: Descriptor, shift: float) -> None:
-        E, G = model.E, shift * model.E - model.A
-        self._D, self._shift = model.D, shift
-        self._mu, self._X, self._Y, self._condition = _symmetric_modes(E, G) or _general_modes(E, G)
-        self._b, self._c = self._Y @ model.B, model.C @ self._X
+    def __init__(self, model: Shifted, symmetric: bool) -> None:
+        self.model, self.spectrum = model, spectrum(model.T, symmetric and model.energy)
+        self.b, self.c = self.spectrum.Y @ model.b, model.c @ self.spectrum.X
 
-    @property
-    def poles(self) -> Array:
-        """In rad/s. Those far from the shift are inaccurate, and infinite ones may come out finite."""
-        return np.asarray(self._shift - 1 / self._mu[self._mu != 0], dtype=complex)
+    def gains(self, s: Array) -> Array:
+        """The diagonal factor above, (P, N, modes)."""
+        offset = (s - self.model.shift[:, None])[:, :, None]
+        with np.errstate(divide="ignore"):
+            return np.asarray(-1 / (1 / offset + self.spectrum.tau[:, None, :]))
 
-    def _gains(self, s: Array) -> Array:
-        return np.asarray(1 / (1 + np.outer(s - self._shift, self._mu)))
+    def response(self, gains: Array) -> Array:
+        """H, (P, N, outputs, inputs)."""
+        rows = [gains @ (row[:, :, None] * self.b) for row in self.c.transpose(1, 0, 2)]
+        return np.asarray(np.stack(rows, axis=2) + self.model.H0[:, None])
 
-    def response(self, s: Array) -> Array:
-        """H, (N, outputs, inputs)."""
-        gains = self._gains(s)
-        return np.asarray(np.stack([gains @ (row[:, None] * self._b) for row in self._c], axis=1) + self._D)
+    def states(self, gains: Array, dual: bool) -> Array:
+        """G^-1 B, or G^-T C^T if `dual`, as (P, N, states, columns)."""
+        model, (_, X, Y, _) = self.model, self.spectrum
+        start, vectors = (model.y0, model.left @ Y.mT) if dual else (model.x0, model.right @ X)
+        modal = gains.mT[:, :, :, None] * (self.c.mT if dual else self.b)[:, :, None, :]
+        P, k, N, columns = modal.shape
+        moved = (vectors @ modal.reshape(P, k, N * columns)).reshape(P, -1, N, columns)
+        return np.asarray(moved.transpose(0, 2, 1, 3) + start[:, None])
 
-    def states(self, s: Array, dual: bool) -> Array:
-        """(sE - A)^-1 B, or (sE - A)^-T C^T if `dual`, as (N, states, columns)."""
-        vectors, sources = (self._Y.T, self._c.T) if dual else (self._X, self._b)
-        modal = (self._gains(s).T[:, :, None] * sources[:, None, :]).reshape(len(sources), -1)
-        return np.asarray((vectors @ modal).reshape(len(vectors), len(s), -1).transpose(1, 0, 2))
-
-    def rounding(self, s: Array) -> Array:
-        """An estimate (N,) of the error in `response` that the eigensolver's backward error causes."""
-        gains = np.abs(self._gains(s))
-        right = gains @ np.abs(self._b).max(axis=1)
-        left = gains @ (np.abs(self._c).max(axis=0) * self._condition)
-        spread = 1 + np.abs(s - self._shift) * np.abs(self._mu).max()
-        return np.asarray(np.finfo(float).eps * spread * left * right)
+    def rounding(self, s: Array, gains: Array) -> Array:
+        """An estimate (P, N) of the error in `response` that the eigensolver's backward error causes."""
+        tau, _, _, condition = self.spectrum
+        sides = np.stack([np.abs(self.b).max(axis=2), np.abs(self.c).max(axis=1) * condition], axis=2)
+        spread = 1 / np.abs(s - self.model.shift[:, None]) + np.abs(tau).max(axis=1, initial=0)[:, None]
+        error = (
+            spread * (np.abs(gains) @ sides).prod(axis=2) + np.abs(self.model.H0).max(axis=(1, 2))[:, None]
+        )
+        return np.asarray(np.finfo(float).eps * error)
 
 
-def modes(system: ParametricSystem, point: Array, shift: float) -> Modal:
-    """The model diagonalised at the point. A large one keeps its latest form, which takes seconds to find."""
-    key, kept_shift, modal = _kept.get(system, (b"", 0.0, None))
-    if modal is None or key != point.tobytes() or not 1e-2 * shift < kept_shift < 1e2 * shift:
-        with np.errstate(all="ignore"):  # The eigenvectors of a defective pencil overflow; callers check.
-            modal = Modal(descriptor(system, point), shift)
-        if system.order >= _KEEP_FROM:
-            _kept[system] = point.tobytes(), shift, modal
+def modes(system: ParametricSystem, points: Array, shifts: Array, dual: bool = False) -> Modal:
+    """Diagonalise the model at the points (P, d). A large one keeps its latest form, which takes seconds.
+
+    Raises LinAlgError if a shift is a pole.
+    """
+    key, modal = _kept.get(system, (b"", None))
+    if modal and key == points.tobytes() and abs(np.log10(modal.model.shift[0] / shifts[0])) < 2:
+        return modal
+    keep = system.order >= _KEEP_FROM and len(points) == 1
+    with np.errstate(all="ignore"):  # The eigenvectors of a defective pencil overflow; callers check.
+        symmetric = system.degree == 1 and system.G.is_symmetric
+        modal = Modal(shifted(system, points, shifts, dual or keep), symmetric)
+    if keep:
+        _kept[system] = points.tobytes(), modal
     return modal
-
-
-def _symmetric_modes(E: Array, G: Array) -> tuple[Array, Array, Array, Array] | None:
-    if np.iscomplexobj(G) or not (is_symmetric(E) and is_symmetric(G)):
-        return None
-    try:
-        inverse = np.linalg.inv(np.linalg.cholesky(G))
-    except np.linalg.LinAlgError:
-        return None
-    mu, vectors = np.linalg.eigh(inverse @ E @ inverse.T)
-    X = inverse.T @ vectors
-    return mu, X, X.T, np.ones(len(E))
-
-
-def _general_modes(E: Array, G: Array) -> tuple[Array, Array, Array, Array]:
-    inverse = np.linalg.inv(G)
-    mu, X = np.linalg.eig(inverse @ E)
-    left = np.linalg.inv(X)
-    return mu, X, left @ inverse, linalg.norm(left, axis=1, check_finite=False)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from scipy import linalg
 
 from ..errors import InputError
 from ..linalg.arrays import Array
+from .decouple import Triangular
 from .descriptor import Descriptor
 
 
@@ -31,6 +32,27 @@ class Block(NamedTuple):
     C: Array
 
 
+def block_of(part: Triangular, shift: float) -> Block:
+    """Return the block for C (I + (s - shift) T)^-1 B."""
+    inverse = np.linalg.inv(part.T)
+    A, _, _, scale, _ = linalg.lapack.dgebal(shift * np.eye(len(inverse)) - inverse, scale=True)
+    return Block(A, inverse @ part.B / scale[:, None], part.C * scale)
+
+
+def blocks_of(poles: Array, B: Array, C: Array) -> tuple[Block, ...]:
+    """Return real blocks for C diag(1 / (s - poles)) B, whose modes are real or in conjugate pairs."""
+    upper = np.flatnonzero(poles.imag >= 0)
+    upper = upper[np.argsort(np.abs(poles[upper]), kind="stable")]
+    p, size = poles[upper], np.where(poles[upper].imag, np.sqrt(2), 1.0)[:, None]
+    b, c = size * B[upper], size * C.T[upper]
+    As = np.array([[p.real, -p.imag], [p.imag, p.real]]).transpose(2, 0, 1)
+    Bs, Cs = np.stack([b.real, b.imag], axis=1), np.stack([c.real, -c.imag], axis=2)
+    return tuple(
+        Block(A, B, C) if pair else Block(A[:1, :1], B[:1], C[:, :1])
+        for A, B, C, pair in zip(As, Bs, Cs, p.imag, strict=True)
+    )
+
+
 class Modes(NamedTuple):
     """C diag(1 / (s - poles)) B, complex, plus the blocks that have no good eigenvectors."""
 
@@ -38,6 +60,10 @@ class Modes(NamedTuple):
     B: Array
     C: Array
     clusters: tuple[Block, ...]
+
+    def summed(self, gains: Array) -> Array:
+        """Return C diag(gains) B, (N, outputs, inputs), for gains (N, modes)."""
+        return np.stack([gains @ (row[:, None] * self.B) for row in self.C], axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +85,12 @@ class ModalForm:
     def is_proper(self) -> bool:
         return len(self.polynomial) == 1
 
+    def deviating(self, deviation: float) -> ModalForm:
+        """Return a copy with this deviation, which keeps the modes if they are known."""
+        copy = replace(self, deviation=deviation)
+        vars(copy).update({name: vars(self)[name] for name in ("modes", "poles") if name in vars(self)})
+        return copy
+
     @cached_property
     def poles(self) -> Array:
         """In rad/s, slowest first."""
@@ -69,28 +101,28 @@ class ModalForm:
     def modes(self) -> Modes:
         outputs, inputs = self.polynomial[0].shape
         poles, B, C = [np.empty(0, dtype=complex)], [np.empty((0, inputs))], [np.empty((outputs, 0))]
-        clusters = []
-        for block in self.blocks:
-            values, vectors = np.linalg.eig(block.A)
-            if np.linalg.cond(vectors) > 100:
-                clusters.append(block)
-                continue
-            poles.append(values)
-            B.append(np.linalg.solve(vectors, block.B))
-            C.append(block.C @ vectors)
+        clusters: list[Block] = []
+        for size in sorted({len(block.A) for block in self.blocks}):
+            alike = [block for block in self.blocks if len(block.A) == size]
+            As, Bs, Cs = (np.array(matrices) for matrices in zip(*alike, strict=True))
+            values, vectors = np.linalg.eig(As)
+            good = np.linalg.cond(vectors) <= 100
+            clusters += [block for block, parted in zip(alike, good, strict=True) if not parted]
+            poles.append(values[good].ravel())
+            B.append(np.linalg.solve(vectors[good], Bs[good]).reshape(-1, inputs))
+            C.append((Cs[good] @ vectors[good]).transpose(1, 0, 2).reshape(outputs, -1))
         return Modes(np.concatenate(poles), np.vstack(B), np.hstack(C), tuple(clusters))
 
     def at(self, s: Array) -> Array:
-        """H at the points s (N,) in rad/s, complex (N, outputs, inputs)."""
-        poles, B, C, clusters = self.modes
-        H = np.zeros((len(s), *self.polynomial[0].shape), dtype=complex)
-        triangular = [(*linalg.schur(block.A, output="complex"), block) for block in clusters]
+        """Return H at the points s (N,) in rad/s, complex (N, outputs, inputs)."""
         with np.errstate(divide="ignore", invalid="ignore"):
+            H = self.modes.summed(1 / (s[:, None] - self.modes.poles))
+            H += sum(s[:, None, None] ** n * D for n, D in enumerate(self.polynomial))
+        for block in self.modes.clusters:
+            T, Q = linalg.schur(block.A, output="complex")
             for k, point in enumerate(s):
-                H[k] = (C / (point - poles)) @ B + sum(point**n * D for n, D in enumerate(self.polynomial))
-                for T, Q, block in triangular:
-                    x, singular = linalg.lapack.ztrtrs(point * np.eye(len(T)) - T, Q.conj().T @ block.B)
-                    H[k] += np.nan if singular else block.C @ Q @ x
+                x, singular = linalg.lapack.ztrtrs(point * np.eye(len(T)) - T, Q.conj().T @ block.B)
+                H[k] += np.nan if singular else block.C @ Q @ x
         return H
 
     def proper_part(self) -> StateSpace:

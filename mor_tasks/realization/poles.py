@@ -9,6 +9,8 @@ from .descriptor import Descriptor, descriptor
 # An eigenvalue this far below the shift has lost five digits, and is found again from a lower shift.
 _REACH = 1e5
 _MOST_SHIFTS = 3
+_GRID = 64  # frequencies in each of the two grids that lie under the resonances
+_STEP = 0.4  # between frequencies near a pole, as a share of their distance from it
 
 
 def poles_up_to(system: ParametricSystem, point: Array, top: float) -> Array:
@@ -32,6 +34,33 @@ def eigenvalues(model: Descriptor, top: float) -> Array:
         # The ranges overlap, so that rounding loses no pole between them.
         shift, ceiling = 0.1 * shift / _REACH, 2 * shift / _REACH
     return np.concatenate(found)
+
+
+def resolving_frequencies(poles: Array, low: float, high: float) -> tuple[Array, Array]:
+    """Return frequencies in Hz between `low` and `high` that show every peak of each of P responses.
+
+    `poles` (P, k) are in rad/s. Around each, the spacing starts at a share of its damping and grows with
+    the distance, until an even and a logarithmic grid take over. The result is flat: the index of the
+    response, and the frequency, sorted by both.
+    """
+    start = low or 1e-9 * high
+    grid = np.r_[np.linspace(low, high, _GRID), np.geomspace(start, high, _GRID)[:-1]]
+    # A peak between an end and its neighbour needs a sample on its outer side to be bracketed.
+    grid = np.r_[grid, low + 1e-6 * min(high - low, start), high - 1e-8 * (high - low)]
+    owners, frequencies = [np.arange(len(poles)).repeat(len(grid))], [np.tile(grid, len(poles))]
+    centre = poles.imag / (2 * np.pi)
+    width = np.maximum(np.abs(poles.real) / (2 * np.pi), 1e-12 * centre)
+    reach = 3 * np.minimum(high - low, centre * np.log(high / start)) / _GRID
+    owner, which = np.nonzero((width < reach) & (centre + reach > low) & (centre - reach < high))
+    centre, width, reach = (array[owner, which, None] for array in (centre, width, reach))
+    steps = np.ceil(np.arcsinh(np.max(reach / width, initial=0)) / _STEP)
+    offsets = width * np.sinh(_STEP * np.arange(-steps, steps + 1))
+    near = (np.abs(offsets) < reach) & (centre + offsets > low) & (centre + offsets < high)
+    owners.append(np.broadcast_to(owner[:, None], near.shape)[near])
+    frequencies.append((centre + offsets)[near])
+    # Complex numbers sort by their real part first.
+    pairs = np.unique(np.concatenate(owners) + 1j * np.concatenate(frequencies))
+    return pairs.real.astype(int), pairs.imag
 
 
 def loaded(model: Descriptor, reflection: Array) -> Descriptor:

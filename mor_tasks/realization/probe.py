@@ -3,15 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import lapack
 
 from ..linalg.arrays import Array, dense
 from ..system.system import ParametricSystem
+from .modal_form import ModalForm
 
 EPS = float(np.finfo(float).eps)
+
+FAITHFUL = 5e-8
+"""A form that deviates by more than this does not stand for the model."""
+
+AIM = 2e-10
+"""No better form is looked for than one that deviates by this."""
+
+_ZERO = 1e-13  # of the top of the band: a pole that may be zero
+_SHARPEST = 4  # resonances that are probed
 
 UnderLoad = Callable[[Array, Array], Array]
 """The deviation (N,) of one response from another that a load would bring out."""
@@ -44,13 +54,29 @@ class Probe:
             noise.append(EPS * np.max(np.abs(y).T @ size @ np.abs(x) + np.abs(D)))
         return cls(np.array(s, dtype=complex), np.reshape(H, (-1, *D.shape)), np.array(noise))
 
-    def __add__(self, other: Probe) -> Probe:
-        return Probe(
-            np.r_[self.s, other.s],
-            np.concatenate([self.H, other.H]),
-            np.r_[self.noise, other.noise],
-            self.under_load,
-        )
+    def at_resonances(
+        self, system: ParametricSystem, point: Array, poles: Array, low: float, top: float
+    ) -> Probe:
+        """Add the sharpest peaks between `low` and `top` rad/s, where a pole's error shows most."""
+        sharp = poles[(poles.imag > low) & (poles.imag < top) & (np.abs(poles.real) < 0.1 * poles.imag)]
+        if not len(sharp):
+            return self
+        sharpest = sharp[np.argsort(np.abs(sharp.real) / sharp.imag)[:_SHARPEST]]
+        other = Probe.of(system, point, sharpest.imag * (1 + 1e-6))
+        s, H, noise = map(np.concatenate, ((self.s, other.s), (self.H, other.H), (self.noise, other.noise)))
+        return Probe(s, H, noise, self.under_load)
+
+    def measured(self, form: ModalForm) -> ModalForm:
+        """Return the form with its deviation from this probe.
+
+        If only rounding keeps a pole from zero, what moving it by its own size changes is noise too.
+        """
+        probe, (poles, B, C, _) = self, form.modes
+        if form.marginal:
+            at_zero = np.abs(poles) < _ZERO * np.abs(self.s).max()
+            moved = (np.abs(C[:, at_zero] * poles[at_zero]) @ np.abs(B[at_zero])).max()
+            probe = replace(self, noise=self.noise + moved / np.where(self.s, np.abs(self.s) ** 2, np.inf))
+        return form.deviating(probe.deviation(form.at(self.s)))
 
     def deviation(self, H: Array) -> float:
         """The largest difference from H beyond the noise, relative to the largest entry at that frequency.

@@ -28,6 +28,25 @@ def integrate(form: ModalForm, times: Array, inputs: Array) -> Array:
     return np.asarray(outputs)
 
 
+def step(form: ModalForm, times: Array) -> Array:
+    """Return the outputs (N, outputs, inputs) after a unit step at t = 0 in each input, for times >= 0."""
+    poles, B, C, clusters = form.modes
+    # One of each conjugate pair stands for both, and real arithmetic gives the real part.
+    upper = poles.imag >= 0
+    p, twice = poles[upper], np.where(poles[upper].imag, 2.0, 1.0)
+    with np.errstate(all="ignore"):
+        growth = np.where(p == 0, times[:, None], np.expm1(times[:, None] * p) * (twice / p))
+        residues = [(row[:, None] * B[upper]).conj().astype(complex) for row in C[:, upper]]
+        rows = [growth.view(float) @ np.ascontiguousarray(r.T).view(float).T for r in residues]
+        outputs = np.stack(rows, axis=1) + form.polynomial[0]
+        if clusters:
+            grid, place = np.unique(np.r_[0.0, times], return_inverse=True)
+            units = np.broadcast_to(np.eye(B.shape[1]), (len(grid), B.shape[1], B.shape[1]))
+            for block in clusters:
+                outputs += _march(block, _dense_step, np.matmul, np.diff(grid), units)[place[1:]]
+    return np.asarray(outputs)
+
+
 def _march(
     block: Block,
     discretise: Callable[[Block, float], tuple[Array, Array, Array]],

@@ -27,7 +27,7 @@ class Iteration:
     true_error: float | None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Reduction:
     """A reduced model. `error_bound` is the largest over `training`, the samples the certificate covers.
 
@@ -45,3 +45,6 @@ class Reduction:
     notes: tuple[str, ...] = ()
     proof: BandProof | None = None
     advice: str = ""
+
+    def __repr__(self) -> str:
+        return f"<Reduction to order {self.system.order}: {self.stop_reason}, {len(self.history)} steps>"

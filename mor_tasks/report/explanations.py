@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ..host.numbers import count, hertz, number
 from ..macromodel.proof import list_gaps
 from ..result import Result
+from ..system.entries import symbol
 from ..system.parameters import Samples
-from .numbers import count, hertz, number
-from .plots.entries import symbol
 
 _CERTIFICATES = {
     "coercivity": "The full model is coercive: a Hermitian part of its system matrix is definite. That "

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..expressions.expression import Call, Expression, Symbol
+from ..host.numbers import number
 from ..result import Result
 from ..system.affine import AffineMatrix
+from ..system.entries import symbol, unit
 from ..system.system import ParametricSystem
-from .numbers import number
 from .plots.axis import Axis, frequency_axis, swept_parameters
-from .plots.entries import peaks, symbol, unit
+from .plots.entries import peaks
 
 _MOST_BYTES = 6e6
 _MOST_STATES = 500

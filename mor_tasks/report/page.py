@@ -11,11 +11,11 @@ from typing import Any
 import jinja2
 
 from ..host.atomic import write_file
+from ..host.numbers import count, hertz, number
 from ..macromodel.loads import describe_loads
 from ..result import Result
 from . import explanations
 from .explorer import explorer_data, obstacle
-from .numbers import count, hertz, number
 from .plots.figures import draw_plots
 
 

@@ -16,8 +16,8 @@ import numpy as np
 from ..errors import InputError
 from ..host.atomic import write_file
 from ..host.hashing import hashing_inputs
+from ..host.numbers import count, quantity
 from ..ingest.circuit.notes import listing
-from ..report.numbers import count, quantity
 from ..study.quantity import parse_quantity
 from ..version import __version__
 from .check.bench import Bench

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..report.numbers import count, quantity
+from ..host.numbers import count, quantity
 from .network.changes import MOST_PORTS
 
 _MOST_SIGNALS, _MOST_EDGES = 6, 12  # the file has them all

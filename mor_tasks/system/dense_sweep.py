@@ -9,12 +9,12 @@ import numpy as np
 from ..host.threads import chunks
 from ..linalg.arrays import Array
 from ..linalg.factorization import BACKWARD_ERROR
+from ..linalg.stacks import equilibration
 from .parameters import Samples
 from .system import ParametricSystem
 
 DENSE_UP_TO = 64  # unknowns; the dense work grows with their cube, and the saving does not
 _BATCH_ENTRIES = 2**17  # so that the temporaries stay in the cache
-_RUIZ_STEPS = 8
 
 
 def dense_sweep(system: ParametricSystem, samples: Samples) -> Array:
@@ -27,7 +27,7 @@ def dense_sweep(system: ParametricSystem, samples: Samples) -> Array:
                 np.einsum("kq,qij->kij", matrix.weights(s, values), matrix.stack)
                 for matrix in (system.G, system.B, system.C, system.D)
             )
-            d = _equilibration(G)
+            d = equilibration(G)
             G, B = G * d * d.mT, B * d
             try:
                 x = np.linalg.solve(G, B)
@@ -37,20 +37,3 @@ def dense_sweep(system: ParametricSystem, samples: Samples) -> Array:
             solved = (residual <= BACKWARD_ERROR * (size + load)).all(axis=1) & np.isfinite(size).all(axis=1)
             H[part][solved] = (C @ (d * x) + D)[solved]
     return H
-
-
-def _equilibration(G: Array) -> Array:
-    """d (N, n, 1), as `Pattern.equilibration` gives it for one sparse matrix."""
-    size = np.abs(G)
-    size = np.maximum(size, size.mT)
-    diagonal = np.diagonal(size, axis1=1, axis2=2)[:, :, None]
-    d = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
-    if not d.all():
-        coupling = (size * d.mT).max(axis=2, keepdims=True)
-        d = np.where(d > 0, d, 1 / np.where(coupling > 0, coupling, 1))
-    for _ in range(_RUIZ_STEPS):
-        largest = (size * d.mT).max(axis=2, keepdims=True) * d
-        if largest.max() < 2 and largest.min() > 0.5:
-            break
-        d = d / np.sqrt(largest)
-    return np.asarray(d)

@@ -9,9 +9,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..errors import InputError
-from ..host.text import suggest
+from ..host.display import listed
 from ..linalg.arrays import Array
+from .points import Points, read_point, read_points
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,11 @@ class ParameterBox:
         return tuple(parameter.name for parameter in self)
 
     @property
+    def outline(self) -> str:
+        """The parameters in a few words."""
+        return f"parameters {listed(self.names)}" if self.parameters else "no parameters"
+
+    @property
     def ranges(self) -> dict[str, tuple[float, float]]:
         return {parameter.name: (parameter.min, parameter.max) for parameter in self}
 
@@ -68,15 +73,12 @@ class ParameterBox:
         return [k for k, parameter in enumerate(self) if parameter.min < parameter.max]
 
     def point(self, values: Mapping[str, float] | None = None) -> Array:
-        """The nominal point with `values` put in."""
-        point = self.nominal
-        for name, value in (values or {}).items():
-            if name not in self.names:
-                raise InputError(f"the model has no parameter '{name}'", suggest(name, self.names))
-            if not math.isfinite(value):
-                raise InputError(f"parameter '{name}' is {value}", "Give a finite number.")
-            point[self.names.index(name)] = value
-        return point
+        """Return the nominal point with `values` put in. They may be a row of a pandas table."""
+        return read_point(self.named(self.nominal), values)
+
+    def points(self, values: Points = None) -> Array:
+        """Return an array (..., d) for arrays of values, a table or a list of points; (d,) for one point."""
+        return read_points(self.named(self.nominal), values)
 
     def named(self, point: Array) -> dict[str, float]:
         return dict(zip(self.names, map(float, point), strict=True))
@@ -115,6 +117,12 @@ class Samples:
         """The frequencies, all at one parameter point."""
         frequencies = np.atleast_1d(np.asarray(frequencies, dtype=float))
         return cls(frequencies, np.tile(point, (len(frequencies), 1)))
+
+    @classmethod
+    def grid(cls, frequencies: Array, points: Array) -> Samples:
+        """Return every frequency at each of the points (..., d), point by point."""
+        rows = points.reshape(math.prod(points.shape[:-1]), points.shape[-1])
+        return cls(np.tile(frequencies, len(rows)), rows.repeat(len(frequencies), axis=0))
 
     @classmethod
     def join(cls, *parts: Samples) -> Samples:

@@ -9,9 +9,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..errors import InputError
+from ..host.numbers import count
 from ..linalg.arrays import Array
 from .affine import AffineMatrix
 from .parameters import ParameterBox, Samples
+from .points import Points, real_array
 
 
 @dataclass(frozen=True)
@@ -23,9 +26,11 @@ class Ports:
     response: Literal["S", "Y", "Z"]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ParametricSystem:
-    """G (n, n) has degree 0 (steady), 1 (sE - A) or 2 (s^2 M + s damping + K) in s.
+    """A linear model with parameters, H(s, p) = C(p) G(s, p)^-1 B(p) + D(p), as `build_system` returns it.
+
+    G (n, n) has degree 0 (steady), 1 (sE - A) or 2 (s^2 M + s damping + K) in s.
 
     B (n, inputs), C (outputs, n) and D (outputs, inputs) do not depend on s. A full model has
     sparse G, B and C, a reduced one dense; D is always dense. `notes` are the assumptions made
@@ -43,6 +48,36 @@ class ParametricSystem:
     sources: tuple[Path, ...] = ()
     elements: int | None = None
     exact: Callable[[Samples, bool], Array] | None = None
+
+    def __repr__(self) -> str:
+        return f"<ParametricSystem of order {self.order}: {self.signals}, {self.box.outline}>"
+
+    @property
+    def signals(self) -> str:
+        """The inputs and outputs in a few words."""
+        if self.ports:
+            return f"{self.ports.response} of {count(self.inputs, 'port')}"
+        return f"{count(self.inputs, 'input')} and {count(self.outputs, 'output')}"
+
+    def response(self, frequencies_hz: Any = 0.0, parameters: Points = None) -> Array:
+        """Return H by a sparse factorisation at each sample, in the shapes of `Macromodel.response`."""
+        from .full import FullModel
+
+        frequencies = real_array(frequencies_hz, "the frequencies", "Give them in Hz.", 1)
+        points = self.box.points(parameters)
+        self.require_defined(points)
+        H = FullModel(self).transfer(Samples.grid(frequencies, points))
+        return H.reshape(*points.shape[:-1], len(frequencies), *self.D.shape)
+
+    def require_defined(self, points: Array) -> None:
+        """Refuse points (..., d) at which a coefficient has no value."""
+        values = self.values(points)
+        for term in (term for matrix in (self.G, self.B, self.C, self.D) for term in matrix.terms):
+            if not np.isfinite(term.coefficient.evaluate(values)).all():
+                raise InputError(
+                    f"the coefficient {term.coefficient} has no value at this parameter point",
+                    "Choose a point inside the trained range.",
+                )
 
     @property
     def order(self) -> int:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from ..host.numbers import count, number
 from ..linalg.arrays import Array
 from ..macromodel.measure import ErrorMeasure
 from ..proof.prover import BandProof
@@ -10,7 +11,7 @@ from ..system.parameters import Samples
 from .data_findings import DataFindings
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Verification:
     """Full and reduced responses (N, outputs, inputs) and their errors (N,) at fresh samples.
 
@@ -30,6 +31,11 @@ class Verification:
     measure: ErrorMeasure = field(default_factory=lambda: ErrorMeasure("absolute"))
     approximation_error: float | None = None
     data: DataFindings | None = None
+
+    def __repr__(self) -> str:
+        verdict = "passed" if self.passed else f"failed ({self.failures[0][:200]})"
+        samples = count(len(self.samples), "sample")
+        return f"<Verification, {verdict}: {self.measure.kind} error {number(self.error)} at {samples}>"
 
     @property
     def original(self) -> str:

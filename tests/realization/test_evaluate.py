@@ -15,7 +15,7 @@ def test_a_long_sweep_is_diagonalised_and_equals_direct_solves(degree, symmetric
     system, samples = full.project(np.eye(40)), Samples.sweep(FREQUENCIES, full.box.nominal)
     by_lu, solve_by_lu = [], evaluate._solve_by_lu
     monkeypatch.setattr(
-        evaluate, "_solve_by_lu", lambda s, w, d: by_lu.append(len(w[0])) or solve_by_lu(s, w, d)
+        evaluate, "_solve_by_lu", lambda s, w, d: by_lu.append(len(w)) or solve_by_lu(s, w, d)
     )
     fast = evaluate.solve(system, samples, primal=True, dual=True)
     assert sum(by_lu) < 100

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mor_tasks.report.numbers import hertz, number
+from mor_tasks.host.numbers import hertz, number
 from mor_tasks.report.plots.axis import Axis, frequency_axis
 from support.report import case, low_pass, result_of
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...host.numbers import number, prefix, quantity
 from ...linalg.arrays import Array
 from ...result import Result
 from ...system.parameters import Parameter
-from ..numbers import number, prefix, quantity
 
 _MOST_TICKS = 6
 

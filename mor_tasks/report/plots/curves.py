@@ -7,11 +7,12 @@ import numpy as np
 from ...linalg.arrays import Array
 from ...realization.evaluate import transfer
 from ...result import Result
+from ...system.entries import Entry
 from ...system.parameters import Samples
 from ...system.system import ParametricSystem
 from .axis import Axis, frequency_axis, nominal_sweep, swept_parameters
 from .chart import NoPlot
-from .entries import Entry, selection, telling_entries
+from .entries import selection, telling_entries
 from .errors import error_scale
 
 _CURVE_POINTS = 500

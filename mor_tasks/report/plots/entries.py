@@ -3,27 +3,11 @@
 import numpy as np
 
 from ...linalg.arrays import Array
+from ...system.entries import Entry, entry_name
 from ...system.system import ParametricSystem
 from .chart import plain
 
-Entry = tuple[int, int]
-"""(output, input), from 0."""
-
 MOST_CURVES = 6
-
-
-def symbol(system: ParametricSystem) -> str:
-    return system.ports.response if system.ports else "H"
-
-
-def unit(system: ParametricSystem) -> str:
-    return {"S": "dB", "Y": "S", "Z": "Ω", "H": "model's units"}[symbol(system)]
-
-
-def entry_name(system: ParametricSystem, entry: Entry) -> str:
-    """Such as S21, or S12,3 where there are ten ports or more."""
-    comma = "," * (max(system.inputs, system.outputs) > 9)
-    return f"{symbol(system)}{entry[0] + 1}{comma}{entry[1] + 1}"
 
 
 def peaks(values: Array) -> Array:

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from ...host.numbers import count, number
 from ...linalg.arrays import Array
 from ...macromodel.measure import ErrorMeasure
 from ...result import Result
-from ..numbers import count, number
+from ...system.entries import entry_name
 from .axis import Axis, nominal_sweep
 from .chart import BLUE, COLOURS, GREY, RED, Chart, Drawing, NoPlot, log_axis, plain
-from .entries import entry_name, peaks
+from .entries import peaks
 
 _DECADES = 4
 

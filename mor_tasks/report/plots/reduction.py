@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ...host.numbers import count
 from ...linalg.arrays import Array
 from ...result import Result
 from ...system.parameters import Samples
-from ..numbers import count
 from .axis import Axis, frequency_axis, swept_parameters
 from .chart import BLUE, COLOURS, Chart, Drawing, NoPlot
 from .errors import draw_tolerance, error_axis, heights

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...host.numbers import count
 from ...linalg.arrays import Array
 from ...result import Result
-from ..numbers import count
+from ...system.entries import symbol, unit
 from .axis import Axis
 from .chart import COLOURS, GREY, Chart, Drawing, NoPlot, linear_axis, log_axis
 from .curves import Curves
-from .entries import legend_label, peaks, selection, symbol, telling_entries, unit
+from .entries import legend_label, peaks, selection, telling_entries
 
 _DECADES = 12
 

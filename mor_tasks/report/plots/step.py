@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from ...host.numbers import hertz, number, quantity
 from ...linalg.arrays import Array
 from ...realization.modal_form import ModalForm
 from ...realization.transient import integrate
 from ...result import Result
 from ...sampling.domain import NEAR_DC
-from ..numbers import hertz, number, quantity
+from ...system.entries import Entry, symbol
 from .axis import Axis
 from .chart import COLOURS, Chart, Drawing, NoPlot, linear_axis, plain
-from .entries import MOST_CURVES, Entry, legend_label, peaks, symbol
+from .entries import MOST_CURVES, legend_label, peaks
 
 _POINTS, _MOST_PERIODS = 1000, 40
 _SETTLED = 0.01

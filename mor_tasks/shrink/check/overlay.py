@@ -5,7 +5,7 @@ import io
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...report.numbers import prefix, quantity
+from ...host.numbers import prefix, quantity
 from ...report.plots.chart import COLOURS, TEXT, plain
 from .edges import Signal
 from .ngspice import Transient

@@ -5,8 +5,8 @@ import sys
 import pytest
 
 from mor_flows.jobs import execute
-from mor_flows.jobs.sources import find_study
 from mor_tasks.export.publish import is_intact
+from mor_tasks.study.sources import find_study
 from support.flows import summary_of, write_ladder
 
 

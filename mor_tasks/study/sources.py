@@ -1,4 +1,4 @@
-"""What a user may name on the command line: a study file, a bare model file, an example or a result."""
+"""What a user may name as a study: a study file, a bare model file or an example."""
 
 import re
 from collections.abc import Mapping
@@ -7,14 +7,19 @@ from typing import Any
 
 import h5py
 
-from mor_tasks.errors import InputError
-from mor_tasks.host.text import suggest
-from mor_tasks.macromodel.storage import FORMAT
-from mor_tasks.study.examples import example_study, list_examples
-from mor_tasks.study.load import load_study, make_study
-from mor_tasks.study.settings import Study
+from ..errors import InputError
+from ..host.text import suggest
+from ..macromodel.storage import FORMAT
+from .examples import example_study, list_examples
+from .load import load_study, make_study
+from .settings import Study
 
 Overrides = Mapping[str, Any] | None
+
+_LONGEST_STUDY = 2**16  # bytes that are searched for the [model] table
+_MARK = rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?"
+# As a header, as dotted keys or as an inline table.
+_MODEL_TABLE = re.compile(rb"(?m)^%s[ \t]*(?:\[ *model *\]|model\.\w+ *=|model *= *\{)" % _MARK)
 
 
 def find_study(source: Path | str, overrides: Overrides = None) -> Study:
@@ -43,18 +48,13 @@ def find_study(source: Path | str, overrides: Overrides = None) -> Study:
 
 
 def _has_model_table(path: Path) -> bool:
-    """An editor may have saved the study as study.toml.txt."""
+    """Say whether the file is a study under another suffix, as when an editor saved it as .toml.txt."""
     try:
         with path.open("rb") as file:
-            return bool(re.search(rb"(?m)^\[model\]", file.read(8192)))
+            head = file.read(_LONGEST_STUDY).replace(b"\0", b"")  # UTF-16 has zero bytes
     except OSError:
         return False
-
-
-def find_macromodel(source: Path | str) -> Path:
-    """A result folder stands for its model.h5."""
-    path = Path(source).expanduser()
-    return path / "model.h5" if (path / "model.h5").is_file() else path
+    return bool(_MODEL_TABLE.search(head))
 
 
 def is_macromodel(path: Path) -> bool | None:

@@ -1,0 +1,65 @@
+"""The original that a stored macromodel is checked against."""
+
+from dataclasses import asdict, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..ingest.read import read_original
+from ..macromodel.macromodel import Macromodel
+from ..study.load import make_study
+from ..study.settings import Study
+from ..study.sources import find_study
+from ..system.parameters import Parameter
+from ..system.sampled import SampledNetwork
+from ..system.system import ParametricSystem
+
+
+def original_of(model: Macromodel, source: Any) -> tuple[ParametricSystem | SampledNetwork, Study]:
+    """Return the original of a macromodel with its study, from a study, a model file or a model in memory.
+
+    Where there is no study, the macromodel's own settings make one.
+    """
+    accuracy, band = model.accuracy, model.band
+    own: dict[str, Any] = {"reduction.tolerance": accuracy.tolerance} if accuracy.tolerance else {}
+    own |= {"frequency": {"min": band.min, "max": band.max}} if band else {}
+    if isinstance(source, str | PathLike):
+        study = find_study(Path(source) if isinstance(source, PathLike) else source)
+        if study.file is None:
+            own |= {"parameters": {p.name: _range(p) for p in model.parameters}} if model.parameters else {}
+            study = make_study(study.model_dump(exclude_unset=True), own)
+        return read_original(study), study
+    if isinstance(source, Study):
+        return read_original(source), source
+    study = make_study({"name": model.name}, own)
+    if isinstance(source, ParametricSystem):
+        return source, study
+    from ..ingest.touchstone.samples import from_network
+
+    return from_network(source, study), study
+
+
+def _range(parameter: Parameter) -> dict[str, Any]:
+    return {key: value for key, value in asdict(parameter).items() if key != "name"}
+
+
+def aligned(reduced: ParametricSystem, full: ParametricSystem, study: Study) -> ParametricSystem:
+    """Return the macromodel on the study's box, if the two describe the same thing."""
+
+    def kind(system: ParametricSystem) -> dict[str, Any]:
+        ports = system.ports
+        return {
+            "(outputs, inputs)": system.D.shape,
+            "parameters": sorted(system.box.names),
+            "response and z0": ports and (ports.response, ports.z0),
+        }
+
+    for (what, ours), theirs in zip(kind(reduced).items(), kind(full).values(), strict=True):
+        if ours != theirs:
+            raise InputError(
+                f"the macromodel has {what} {ours}, the study's model {theirs}",
+                "Use the study that the macromodel was made from.",
+                file=study.file,
+            )
+    return replace(reduced, box=full.box)
