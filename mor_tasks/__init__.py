@@ -11,6 +11,8 @@ from .errors import ConditioningWarning, ExtrapolationWarning, InputError, Macro
 from .version import __version__
 
 if TYPE_CHECKING:
+    from .explore.exploration import Exploration
+    from .explore.stages import explore_macromodel
     from .export.single import export_macromodel
     from .ingest.matrices.build import build_system
     from .macromodel.macromodel import Macromodel
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
     from .system.system import ParametricSystem
 
 _MODULES = {
+    "explore.exploration": ("Exploration",),
+    "explore.stages": ("explore_macromodel",),
     "export.single": ("export_macromodel",),
     "ingest.matrices.build": ("build_system",),
     "macromodel.macromodel": ("Macromodel",),
@@ -35,6 +39,7 @@ _MODULES = {
 
 __all__ = [
     "ConditioningWarning",
+    "Exploration",
     "ExtrapolationWarning",
     "InputError",
     "Macromodel",
@@ -43,6 +48,7 @@ __all__ = [
     "Result",
     "__version__",
     "build_system",
+    "explore_macromodel",
     "export_macromodel",
     "h2_error",
     "h2_norm",

@@ -1,16 +1,16 @@
 """The sequence of stages, written once for the flow and for direct runs."""
 
 import secrets
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from .errors import InputError
 from .export.folder import check_exportable, write_results
 from .host.hashing import hashing_inputs
+from .host.stages import Stages, Wrap
 from .ingest.read import read_original, require_band
 from .macromodel.macromodel import Accuracy, Macromodel, Values
 from .macromodel.proof import Proof
@@ -32,8 +32,6 @@ from .verify.check import verify
 from .verify.original import aligned, original_of
 from .verify.sampled import fitted_macromodel, verify_sampled
 from .verify.verification import Verification
-
-Wrap = Callable[[str, Callable[..., Any]], Callable[..., Any]]
 
 
 def run_study(
@@ -129,17 +127,7 @@ def _run(
     context: Context,
     wrap: Wrap | None,
 ) -> Result:
-    seconds = dict.fromkeys(("ingest", "reduce", "verify", "export"), 0.0)
-
-    def stage(name: str, work: Callable[[], Any]) -> Any:
-        def timed() -> Any:
-            context.progress(name, "started")
-            start = time.perf_counter()
-            value = work()
-            seconds[name] += time.perf_counter() - start
-            return value
-
-        return (wrap(name, timed) if wrap else timed)()
+    stage = Stages(context.progress, wrap, ("ingest", "reduce", "verify", "export"))
 
     def ingest() -> tuple[ParametricSystem | SampledNetwork, dict[str, str]]:
         system, hashes = hashing_inputs(lambda: read(study), lambda system: system.sources)
@@ -148,11 +136,11 @@ def _run(
         check_exportable(outline, study, out)
         return system, hashes
 
-    posed = cache(lambda: Problem.pose(system, study, context))
+    posed = cache(lambda system: Problem.pose(system, study, context))
 
-    def attempt(narrow: Callable[[Problem], Problem]) -> Result:
-        reduction = stage("reduce", lambda: reduce(narrow(posed())))
-        problem, seed = narrow(posed()), study.verification.seed
+    def attempt(system: ParametricSystem, narrow: Callable[[Problem], Problem]) -> Result:
+        reduction = stage("reduce", lambda: reduce(narrow(posed(system))))
+        problem, seed = narrow(posed(system)), study.verification.seed
         verification = stage("verify", lambda: verify(problem, reduction.system, seed, reduction.proof))
         return _result(problem, system.order, reduction, verification, hashes)
 
@@ -164,8 +152,10 @@ def _run(
         return Result(study, model, reduction, verification, {}, hashes)
 
     system, hashes = stage("ingest", ingest)
-    found = fit(system) if isinstance(system, SampledNetwork) else widest_that_passes(attempt)
-    result = replace(found, seconds=dict(seconds))
+    found = (
+        fit(system) if isinstance(system, SampledNetwork) else widest_that_passes(partial(attempt, system))
+    )
+    result = replace(found, seconds=dict(stage.seconds))
     if out is not None:
         result = stage("export", lambda: write_results(result, out))
     if context.checkpoint:

@@ -19,7 +19,7 @@ from mor_tasks.ingest.packed import bare_name
 from mor_tasks.ingest.read import locate
 from mor_tasks.ingest.touchstone.signature import SUFFIX
 from mor_tasks.study.settings import Study
-from mor_tasks.study.sources import Overrides, find_study, likely_name
+from mor_tasks.study.sources import Overrides, find_study, holds_limits, likely_name
 
 from ..environment import DEFAULT_OUT
 from ..jobs.job import Job
@@ -66,7 +66,7 @@ def plan_study(source: Path | str, out: Path | str | None = None, overrides: Ove
     except InputError as refusal:
         study = refusal
     name = study.name if isinstance(study, Study) else likely_name(source, overrides)
-    return Job(name, study, _folder(out, file_stem(name)))
+    return Job(name, study, result_folder(out, file_stem(name)))
 
 
 def plan_batch(
@@ -80,7 +80,7 @@ def plan_batch(
     """One job for each study in a folder, each chosen net of a SPEF file, or each chosen subcircuit."""
     if batch := _planned.get():
         return batch
-    path, root = Path(source).expanduser(), _folder(out)
+    path, root = Path(source).expanduser(), result_folder(out)
     require_writable(root)
     overrides = {**(overrides or {}), **({"export.report": False} if brief else {})}
     if path.is_dir():
@@ -116,7 +116,7 @@ def plan_sweep(
             f"the sweep has {count:,} combinations ({lengths}), more than the limit of {MOST_COMBINATIONS:,}",
             "Vary fewer values. A parameter of the model needs no sweep: give it a range with --param.",
         )
-    root = _folder(out, f"{file_stem(find_study(source, overrides).name)}-sweep")
+    root = result_folder(out, f"{file_stem(find_study(source, overrides).name)}-sweep")
     jobs = []
     for number, values in enumerate(itertools.product(*vary.values()), start=1):
         chosen = dict(zip(vary, values, strict=True))
@@ -129,7 +129,8 @@ def plan_sweep(
     return Batch(_origin(source), root, jobs, frozenset(job.name for job in jobs))
 
 
-def _folder(chosen: Path | str | None, name: str = "") -> Path:
+def result_folder(chosen: Path | str | None, name: str = "") -> Path:
+    """Return the folder that was chosen, or else the one of this name among the results."""
     default = Path(os.environ.get(DEFAULT_OUT) or "results", name)
     return (Path(chosen).expanduser() if chosen else default).absolute()
 
@@ -145,6 +146,7 @@ def _folder_jobs(folder: Path, overrides: Overrides) -> list[Job]:
         for file in sorted(folder.iterdir())
         if file.suffix.lower() == ".toml" and not file.name.startswith(".") and file.name not in _NOT_STUDIES
     ]
+    files = [file for file in files if not holds_limits(file)]
     # A Touchstone file needs no study. Beside studies it is their input or a stray, and is left alone.
     files = files or [file for file in sorted(folder.iterdir()) if _is_touchstone(file)]
     if not files:

@@ -7,6 +7,7 @@ import typer
 from mor_tasks.version import __version__
 
 from . import logged, models, studies
+from .explore import explore
 from .inspection import inspect
 from .serve import serve
 from .shrink import shrink
@@ -43,7 +44,7 @@ def _macromor(
 
 
 for _command in (
-    *(studies.run, inspect, models.export, models.verify, shrink, models.examples),
+    *(studies.run, inspect, models.export, models.verify, explore, shrink, models.examples),
     *(studies.batch, studies.sweep, logged.compare, logged.log, logged.register, serve),
 ):
     app.command()(_command)

@@ -7,11 +7,9 @@ from typing import Annotated, Literal
 
 from typer import Argument, Exit, Option
 
-from mor_tasks.errors import InputError
-
 from ..jobs.outcome import EXIT_STATUS, Status
 from ..progress import report
-from .options import Changes, Source, Texts, number, pairs, with_study_options
+from .options import Changes, Source, Texts, number, pairs, whole_number, with_study_options
 from .terminal import say, say_facts, say_table, say_verdict
 
 ModelFile = Annotated[Path, Argument(metavar="model.h5", show_default=False)]
@@ -49,7 +47,7 @@ def export(
         subckt=subckt,
         reference=reference,
         form=form,
-        points=POINTS if points is None else _count("--points", points),
+        points=POINTS if points is None else whole_number("--points", points),
         touchstone_version=touchstone_version,
         touchstone_parameter=touchstone_parameter,
     )
@@ -61,12 +59,6 @@ def export(
 
 def _point(at: Texts) -> dict[str, float]:
     return {name: number(f"--at {name}", text) for name, text in pairs("--at", at, "w=1.2").items()}
-
-
-def _count(option: str, text: str) -> int:
-    if (value := number(option, text)) != int(value):
-        raise InputError(f"{option}: '{text}' is not a whole number", "Give a count, such as 1001.")
-    return int(value)
 
 
 @with_study_options

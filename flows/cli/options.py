@@ -10,12 +10,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from mor_tasks.errors import InputError
+from mor_tasks.host.numbers import CYCLES_PER_EDGE
 
 Texts = list[str] | None
 Changes = dict[str, Any]
-
-CYCLES_PER_EDGE = 5
-"""The top of the band times the rise time. docs/performance.md has the waveform errors behind it."""
 
 Direct = Annotated[bool, Option("--direct", help="Run without Prefect and MLflow.")]
 Dask = Annotated[str | None, Option(metavar="ADDRESS", help="Use the Dask cluster with this scheduler.")]
@@ -109,6 +107,12 @@ def number(option: str, text: str) -> float:
     except ValueError as error:
         problem, _, remedy = str(error).partition(". ")
         raise InputError(f"{option}: {problem}", remedy) from None
+
+
+def whole_number(option: str, text: str) -> int:
+    if (value := number(option, text)) != int(value):
+        raise InputError(f"{option}: '{text}' is not a whole number", "Give a count, such as 1001.")
+    return int(value)
 
 
 def span(option: str, text: str, example: str) -> tuple[float, float]:

@@ -6,10 +6,11 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from ..jobs.outcome import EXIT_STATUS, Outcome, RunFailed
+from ..jobs.outcome import EXIT_STATUS
 from ..progress import report
 from .options import Direct, Texts
-from .terminal import complain, say, say_facts
+from .terminal import say, say_facts
+from .through_prefect import through_prefect
 
 
 def shrink(
@@ -35,26 +36,9 @@ def shrink(
         summary, run = shrink_netlist(netlist, out, **options, progress=report).summary, None
     else:
         check_request(netlist, out, delay, check)  # a typing error is not worth starting a server for
-        outcome = _through_prefect(netlist=netlist, out=out, **options)
-        if not outcome.summary:
-            complain(outcome)
-            raise Exit(EXIT_STATUS[outcome.status])
-        summary, run = outcome.summary, outcome.run_url or outcome.run_id or "not logged"
+        summary, run = through_prefect("shrink_flow", netlist=netlist, out=out, **options)
     _say_summary(summary, run)
     raise Exit(EXIT_STATUS["failed"] if summary["failures"] else 0)
-
-
-def _through_prefect(**parameters: Any) -> Outcome:
-    from ..servers.session import prefect_session
-
-    with prefect_session():
-        from ..shrink.flow import shrink_flow
-
-        try:
-            outcome: Outcome = shrink_flow(**parameters)
-        except RunFailed as failure:
-            (outcome,) = failure.outcomes
-    return outcome
 
 
 def _say_summary(summary: Mapping[str, Any], run: str | None) -> None:

@@ -15,7 +15,7 @@ from rich.text import Text
 from ..jobs.outcome import Outcome
 from ..progress import Throttle, is_lasting, listening, log
 
-_STYLES = {"passed": "green", "failed": "red", "bad input": "red", "crashed": "red"}
+_STYLES = {"passed": "green", "explored": "", "failed": "red", "bad input": "red", "crashed": "red"}
 
 
 def _text(words: str, style: str = "") -> Text:
@@ -36,7 +36,8 @@ def say(words: str = "", style: str = "") -> None:
 
 def say_verdict(name: str, status: str) -> None:
     _print(
-        _text(f"{name}: ", "bold") + _text(status if status == "passed" else status.upper(), _STYLES[status])
+        _text(f"{name}: ", "bold")
+        + _text(status if _STYLES[status] != "red" else status.upper(), _STYLES[status])
     )
 
 

@@ -8,7 +8,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from mor_tasks.errors import InputError
-from mor_tasks.pipeline import Wrap, run_study
+from mor_tasks.host.stages import Wrap
+from mor_tasks.pipeline import run_study
 from mor_tasks.problem.context import Context
 
 from ..progress import report

@@ -1,30 +1,25 @@
 """`shrink_netlist` as a Prefect flow. Its parameters are plain JSON values, so deployments can hold them."""
 
 # First, since it chooses Prefect's settings, which are read once at import.
-from ..orchestration.artifacts import link_tags, show  # isort: skip
+from ..orchestration.tracked import Record, run_name, run_tracked, stage_metrics  # isort: skip
 
-import re
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from prefect import flow
-from prefect.artifacts import create_link_artifact, create_markdown_artifact
 from prefect.runtime import flow_run
 
-from mor_tasks.shrink.stages import Shrunk, shrink_netlist
+from mor_tasks.shrink.stages import shrink_netlist
 from mor_tasks.shrink.summary import facts
 from mor_tasks.version import __version__
 
-from ..jobs.outcome import Outcome, ServiceError
-from ..orchestration.leases import leased
-from ..orchestration.stages import RunLog, StageTasks
-from ..orchestration.studies import passed_or_raise
-from ..progress import listening, log, report
-from ..tracking.store import Store
-from ..tracking.tracker import Tracker
-from .record import close_run
+from ..jobs.outcome import Outcome, Status
+from ..orchestration.stages import StageTasks
+from ..progress import report
+
+_COUNTS = ("resistors", "capacitors", "nodes")
+_CHANGES = ("elmore_loaded", "elmore_wiring", "resistance_pins", "resistance_terminals", "capacitance")
 
 
 class _Written(Outcome):
@@ -36,8 +31,7 @@ class _Written(Outcome):
 
 
 def _run_name() -> str:
-    # Prefect refuses these characters in names.
-    return re.sub(r"[/%&><]", "_", f"{Path(flow_run.parameters['netlist']).stem} shrink")
+    return run_name(Path(flow_run.parameters["netlist"]).stem, "shrink")
 
 
 @flow(name="macromor-shrink", flow_run_name=_run_name, version=__version__, persist_result=False)
@@ -59,42 +53,29 @@ def shrink_flow(
         exclude: Nets that are not reduced.
         check: A test bench to run in ngspice with both netlists.
     """
-    name, tracker = _run_name(), Tracker(Store(), link_tags())
+    name = _run_name()
     options: dict[str, Any] = {
         "delay": delay,
         "keep": keep or [],
         "exclude": exclude or [],
         "check": check and str(check),
     }
-    with leased(), listening(RunLog()), tracker.opened(name, {"netlist": str(netlist), **options}):
-        try:
-            shrunk = shrink_netlist(netlist, out, **options, progress=report, wrap=StageTasks())
-        except Exception as error:
-            outcome = tracker.finish(Outcome.of_error(name, error))
-        else:
-            outcome = _logged(tracker, name, shrunk)
-            show(_show, shrunk.summary, outcome.run_url)
-    return passed_or_raise(outcome, [outcome])
+
+    def work() -> Record:
+        shrunk = shrink_netlist(netlist, out, **options, progress=report, wrap=StageTasks())
+        summary = shrunk.summary
+        status: Status = "failed" if summary["failures"] else "passed"
+        outcome = _Written(name, status, " ".join(summary["failures"]), shrunk.out, summary)
+        input_hash = summary["input_hashes"][summary["netlist"]]
+        return Record(outcome, list(facts(summary)), dict(_metrics(summary)), input_hash, shrunk.files)
+
+    return run_tracked(name, {"netlist": str(netlist), **options}, work)
 
 
-def _logged(tracker: Tracker, name: str, shrunk: Shrunk) -> Outcome:
-    failures = shrunk.summary["failures"]
-    outcome = _Written(
-        name, "failed" if failures else "passed", " ".join(failures), shrunk.out, shrunk.summary
-    )
-    if tracker.run_id:
-        try:
-            with tracker.store.explaining():
-                close_run(tracker.store, tracker.run_id, shrunk)
-                return replace(outcome, run_id=tracker.run_id, run_url=tracker.store.url(tracker.run_id))
-        except ServiceError as error:
-            log.warning("%s The netlist is written, but not logged.", error)
-    return outcome
-
-
-def _show(summary: Mapping[str, Any], url: str | None) -> None:
-    # Indented, so that Markdown shows the netlist's names as they are.
-    lines = (f"    {label:14} {line}" for label, text in facts(summary) for line in text.splitlines())
-    create_markdown_artifact("\n".join(lines), description="Result")
-    if url:
-        create_link_artifact(url, "Open in MLflow", description="MLflow run")
+def _metrics(summary: Mapping[str, Any]) -> Iterator[tuple[str, float]]:
+    yield from ((f"{key}.{when}", summary[key][when]) for key in _COUNTS for when in ("before", "after"))
+    yield from ((f"{key}.change", summary[key]["change"]) for key in _CHANGES)
+    yield from stage_metrics(summary["seconds"]).items()
+    if check := summary["check"]:
+        keys = ("speed_up", "largest_shift", "seconds_before", "seconds_after")
+        yield from ((f"check.{key}", check[key]) for key in keys)

@@ -3,7 +3,8 @@
 The set is written to a staging folder and synced. A target that holds nothing but an earlier result
 is then exchanged with it in one system call. Otherwise staging is renamed to `incoming`, which
 commits it, and its files are moved over, `summary.json` last; whoever takes the lock next finishes
-a move that was cut short. So `summary.json` is only ever seen beside the files of its own run.
+a move that was cut short. So `summary.json` is only ever seen beside the files of its own run. An exploration
+has `exploration.json` in its place.
 """
 
 import contextlib
@@ -20,7 +21,7 @@ from ..errors import InputError
 from ..host.atomic import naming, write_file
 from .manifest import MANIFEST, checksum, manifest_of, read_manifest
 
-SUMMARY = "summary.json"
+SUMMARY, EXPLORATION = "summary.json", "exploration.json"
 LAST_PASSED = "last-passed"
 
 _LOCK, _STAGING, _INCOMING, _STALE = (
@@ -152,14 +153,14 @@ def require_writable(out: Path) -> None:
 def _move_in(out: Path) -> None:
     """Every step can be repeated."""
     incoming = out / _INCOMING
-    if (incoming / SUMMARY).exists():
-        (out / SUMMARY).unlink(missing_ok=True)
+    if last := next((name for name in (SUMMARY, EXPLORATION) if (incoming / name).exists()), None):
+        (out / last).unlink(missing_ok=True)
         for name in json.loads((incoming / _STALE).read_bytes()):
             (out / name).unlink(missing_ok=True)
             with contextlib.suppress(OSError):
                 for parent in Path(name).parents[:-1]:
                     (out / parent).rmdir()
-        for name in sorted(set(_files(incoming)) - {_STALE, _LOCK}, key=lambda name: name == SUMMARY):
+        for name in sorted(set(_files(incoming)) - {_STALE, _LOCK}, key=lambda name: name == last):
             (out / name).parent.mkdir(parents=True, exist_ok=True)
             (incoming / name).replace(out / name)
         _sync(out, below=False)

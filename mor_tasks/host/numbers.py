@@ -1,6 +1,11 @@
-"""Numbers as the page and the plots show them."""
+"""Numbers as people read them."""
 
 import math
+
+CYCLES_PER_EDGE = 5
+"""The top of the band times the rise time. docs/performance.md has the waveform errors behind it."""
+
+PREFIXED_UNITS = ("Hz", "s", "Ω", "S")
 
 _PREFIXES = dict(zip(range(-15, 15, 3), ["f", "p", "n", "µ", "m", "", "k", "M", "G", "T"], strict=True))
 
@@ -33,6 +38,22 @@ def hertz(frequency: float) -> str:
     if math.isinf(frequency):
         return "infinity"
     return quantity(frequency, "Hz") if frequency else "DC"
+
+
+def figure(value: float | None, unit: str) -> str:
+    """Return a measured value with its unit, such as 2.5 GHz, -1.2 dB or, for the unit "%", 0.04 as 4%."""
+    if value is None or not math.isfinite(value):
+        return "none"
+    if unit in PREFIXED_UNITS:
+        return quantity(value, unit, 5)
+    return f"{number(100 * value, 4)}%" if unit == "%" else f"{number(value, 5)} {unit}".strip()
+
+
+def per_cent(share: float) -> str:
+    """Return a share with as many decimals as keep it apart from 0% and 100%."""
+    rest = min(share, 1 - share)
+    decimals = min(max(2, 1 - math.floor(math.log10(100 * rest))), 6) if rest > 0 else 0
+    return f"{float(f'{100 * share:.{decimals}f}'):.9g}%"
 
 
 def count(amount: int, noun: str) -> str:

@@ -28,22 +28,32 @@ def integrate(form: ModalForm, times: Array, inputs: Array) -> Array:
     return np.asarray(outputs)
 
 
-def step(form: ModalForm, times: Array) -> Array:
-    """Return the outputs (N, outputs, inputs) after a unit step at t = 0 in each input, for times >= 0."""
+def step(form: ModalForm, times: Array, rise: float = 0.0) -> Array:
+    """Return the outputs (N, outputs, inputs) at times >= 0, if each input in turn goes from 0 to 1.
+
+    It starts at t = 0 and takes `rise` seconds. Impulses and slopes of an improper model are left out.
+    """
     poles, B, C, clusters = form.modes
     # One of each conjugate pair stands for both, and real arithmetic gives the real part.
     upper = poles.imag >= 0
     p, twice = poles[upper], np.where(poles[upper].imag, 2.0, 1.0)
+    level = np.minimum(times / rise, 1.0) if rise else np.ones(len(times))
     with np.errstate(all="ignore"):
-        growth = np.where(p == 0, times[:, None], np.expm1(times[:, None] * p) * (twice / p))
-        residues = [(row[:, None] * B[upper]).conj().astype(complex) for row in C[:, upper]]
-        rows = [growth.view(float) @ np.ascontiguousarray(r.T).view(float).T for r in residues]
-        outputs = np.stack(rows, axis=1) + form.polynomial[0]
+        held = np.maximum(times - rise, 0)[:, None]
+        states = np.where(p == 0, held, np.expm1(held * p) / p)
+        if rise:
+            lengths, which = np.unique(level * rise, return_inverse=True)
+            first, second = _phi(lengths[:, None] * p)
+            states = level[:, None] * (states * first[which] + (lengths[:, None] * second)[which])
+        residues = [(twice * row * B[upper].T).conj().astype(complex, order="C") for row in C[:, upper]]
+        outputs = np.stack([states.view(float) @ rows.view(float).T for rows in residues], axis=1)
+        outputs += level[:, None, None] * form.polynomial[0]
         if clusters:
-            grid, place = np.unique(np.r_[0.0, times], return_inverse=True)
-            units = np.broadcast_to(np.eye(B.shape[1]), (len(grid), B.shape[1], B.shape[1]))
+            grid, place = np.unique(np.r_[0.0, rise, times], return_inverse=True)
+            ramp = np.minimum(grid / rise, 1.0) if rise else np.ones(len(grid))
+            inputs = ramp[:, None, None] * np.eye(B.shape[1])
             for block in clusters:
-                outputs += _march(block, _dense_step, np.matmul, np.diff(grid), units)[place[1:]]
+                outputs += _march(block, _dense_step, np.matmul, np.diff(grid), inputs)[place[2:]]
     return np.asarray(outputs)
 
 
@@ -66,13 +76,18 @@ def _march(
 
 
 def _diagonal_step(block: Block, step: float) -> tuple[Array, Array, Array]:
-    """exp(z), h B (exp(z) - 1) / z and h B (exp(z) - 1 - z) / z^2 for z = h times each pole."""
+    """Return the decay of each mode over a step, and what a held and a rising input add to it."""
     z = step * block.A[:, None]
+    first, second = _phi(z)
+    return np.exp(z), step * first * block.B, step * second * block.B
+
+
+def _phi(z: Array) -> tuple[Array, Array]:
+    """Return (exp(z) - 1) / z and (exp(z) - 1 - z) / z^2, also near zero."""
     small = np.abs(z) < 1e-3
     safe = np.where(small, 1.0, z)
     second = np.where(small, 1 / 2 + z / 6 + z**2 / 24 + z**3 / 120, (np.expm1(safe) / safe - 1) / safe)
-    first = np.where(small, 1 + z * second, np.expm1(safe) / safe)
-    return np.exp(z), step * first * block.B, step * second * block.B
+    return np.where(small, 1 + z * second, np.expm1(safe) / safe), second
 
 
 def _dense_step(block: Block, step: float) -> tuple[Array, Array, Array]:

@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -20,17 +20,14 @@ from .plots.figures import draw_plots
 
 
 def write_report(result: Result, path: Path) -> None:
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters.update(number=number, hertz=hertz, counted=count, base64=_base64)
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     script, no_sliders, summary = (
         _asset("response.js") + _asset("explorer.js"),
         obstacle(result),
         result.summary,
     )
-    page = environment.from_string(_asset("page.html.j2")).render(
+    page = render(
+        _asset("page.html.j2"),
+        {},
         summary=summary,
         model=result.model,
         reduction=result.reduction,
@@ -43,12 +40,22 @@ def write_report(result: Result, path: Path) -> None:
         settings=list(_dotted(summary["settings"])),
         no_sliders=no_sliders,
         explorer=None if no_sliders else explorer_data(result),
-        style=_asset("page.css"),
         script=script,
         script_hash=_base64(hashlib.sha256(script.encode()).digest()),
     )
+    write_file(path, page)
+
+
+def render(template: str, filters: Mapping[str, Callable[..., str]], **values: Any) -> bytes:
+    """Fill in a page's template. All text is escaped, and `style` is the common style sheet."""
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(filters, number=number, hertz=hertz, counted=count, base64=_base64)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    page = environment.from_string(template).render(style=_asset("page.css"), **values)
     # A file name that is not valid Unicode has surrogates in it.
-    write_file(path, page.encode(errors="replace"))
+    return page.encode(errors="replace")
 
 
 def _asset(name: str) -> str:

@@ -4,12 +4,11 @@ import bz2
 import gzip
 import json
 import lzma
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from ..errors import InputError
 from ..host.atomic import write_file
 from ..host.hashing import hashing_inputs
 from ..host.numbers import count, quantity
+from ..host.stages import Progress, Stages, Wrap
 from ..ingest.circuit.notes import listing
 from ..study.quantity import parse_quantity
 from ..version import __version__
@@ -33,8 +33,6 @@ from .network.parasitics import Parasitics, find_parasitics
 from .network.reduce import reduce_nets
 from .network.terminals import find_terminals
 from .replacement import replacement
-
-T = TypeVar("T")
 
 _NETS_PER_STAGE = 4  # a gate's delay depends on its input, its output and two supplies
 _DELAYS = (1e-18, 1e-3)  # seconds. Beyond these, the unit was forgotten.
@@ -53,7 +51,7 @@ class Shrunk:
 
     out: Path
     files: tuple[Path, ...]
-    summary: Mapping[str, Any]
+    summary: Mapping[str, Any] = field(repr=False)
 
 
 def shrink_netlist(
@@ -64,8 +62,8 @@ def shrink_netlist(
     keep: Sequence[str] = (),
     exclude: Sequence[str] = (),
     check: Path | str | None = None,
-    progress: Callable[[str, str], None] | None = None,
-    wrap: Callable[[str, Callable[..., Any]], Callable[..., Any]] | None = None,
+    progress: Progress | None = None,
+    wrap: Wrap | None = None,
 ) -> Shrunk:
     """Write a replacement for a SPICE or DSPF netlist, with the same devices and fewer parasitics.
 
@@ -82,30 +80,18 @@ def shrink_netlist(
         if check is None
         else Bench(Path(check).absolute(), netlist, frozenset({netlist.resolve(), out.resolve()}))
     )
-    report, seconds = progress or (lambda stage, message: None), dict[str, float]()
-
-    def stage(name: str, work: Callable[[], T]) -> T:
-        def timed() -> T:
-            report(name, "started")
-            start = time.perf_counter()
-            value = work()
-            seconds[name] = time.perf_counter() - start
-            return value
-
-        return (wrap(name, timed) if wrap else timed)()
+    stage = Stages(progress, wrap)
 
     def read() -> tuple[Deck, Parasitics, dict[str, str]]:
         mentions = bench.mentions() if bench else Mentions()
-        deck, hashes = hashing_inputs(
-            lambda: read_deck(netlist, partial(report, "read")), lambda _: [netlist]
-        )
+        deck, hashes = hashing_inputs(lambda: read_deck(netlist, stage.telling("read")), lambda _: [netlist])
         included = [file for scope in deck.scopes for file in scope.mentions.files]
         _refuse_overwriting(files, [*included, *(mentions.files - {out.resolve()})])
         return deck, find_parasitics(deck, mentions, keep, exclude), hashes
 
     deck, parasitics, hashes = stage("read", read)
     text, table, figures = stage(
-        "reduce", lambda: _reduce(deck, parasitics, allowed, partial(report, "reduce"))
+        "reduce", lambda: _reduce(deck, parasitics, allowed, stage.telling("reduce"))
     )
     summary = {
         "status": "written",
@@ -119,7 +105,7 @@ def shrink_netlist(
         "exclude": exclude,
         **figures,
         "check": None,
-        "seconds": seconds,
+        "seconds": stage.seconds,
         "notes": list(_notes(deck, figures)),
         "warnings": list(_warnings(deck, figures, out)),
         "failures": [],

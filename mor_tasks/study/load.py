@@ -3,9 +3,10 @@
 import re
 import tomllib
 import typing
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
@@ -13,6 +14,8 @@ from ..errors import InputError
 from ..host.text import decode, read_bytes, suggest
 from .settings import Study, line_of
 from .table import Table
+
+T = TypeVar("T", bound=Table)
 
 _HEADER = re.compile(r"""\s*\[\[?(\s*\w[\w\-."' ]*)\]\]?\s*(?:#|$)""")
 _KEY = re.compile(r"""\s*([\w\-."' ]+?)\s*=""")
@@ -32,18 +35,25 @@ _ALIASES = {
 def load_study(path: Path | str, overrides: Mapping[str, Any] | None = None) -> Study:
     """The study in a TOML file. `overrides` maps dotted keys, like "reduction.tolerance", to values."""
     path = Path(path).absolute()
+    tables, lines = read_toml(path)
+    lines = {key: line for key, line in lines.items() if key not in (overrides or {})}
+    return make_study({"name": path.stem, **tables}, overrides, file=path, lines=lines)
+
+
+def read_toml(path: Path) -> tuple[dict[str, Any], dict[str, int]]:
+    """Return the tables of a TOML file as people save it, and the line of each dotted key."""
     data = read_bytes(path)
     text = _WINDOWS_PATH.sub(_escape_backslashes, decode(data, path))
     try:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise _syntax_error(str(error), text, path) from None
-    lines = {key: line for key, line in _key_lines(text).items() if key not in (overrides or {})}
+    lines = _key_lines(text)
     if _is_legacy(data) and not str(tables.get("name", "")).isascii():
         # Any other text read in the wrong code page fails to match something, and is reported then.
         problem = f"the file is not UTF-8, so the name '{tables['name']}' may be misread"
         raise InputError(problem, "Save it as UTF-8.", file=path, line=lines.get("name"))
-    return make_study({"name": path.stem, **tables}, overrides, file=path, lines=lines)
+    return tables, lines
 
 
 def make_study(
@@ -56,16 +66,28 @@ def make_study(
     """A study from nested mappings shaped like the file."""
     for key, value in (overrides or {}).items():
         tables = _with_value(tables, key.split("."), value)
+    return validated(Study, tables, file, lines or {}).located(file, lines or {})
+
+
+def validated(schema: type[T], tables: Mapping[str, Any], file: Path | None, lines: Mapping[str, int]) -> T:
+    """Return the tables in their schema, or refuse the most telling fault at its line."""
     try:
-        return Study.model_validate(tables).located(file, lines or {})
+        return schema.model_validate(tables)
     except ValidationError as error:
         # A misspelt key also makes the right one "missing"; the misspelling is the cause.
         fault = min(
             error.errors(),
             key=lambda item: (item["type"] != "extra_forbidden", item["type"] != "value_error"),
         )
-        key, problem, remedy = _explain(fault)
-        raise InputError(problem, remedy, file=file, line=line_of(key, lines or {})) from None
+        key, problem, remedy = _explain(fault, schema)
+        # One of an array of tables has a line of its own, under its index.
+        indexed = ".".join(map(str, fault["loc"]))
+        in_array = any(
+            known.rpartition(".")[2].isdigit() and f"{indexed}.".startswith(f"{known}.") for known in lines
+        )
+        raise InputError(
+            problem, remedy, file=file, line=line_of(indexed if in_array else key, lines)
+        ) from None
 
 
 def _is_legacy(data: bytes) -> bool:
@@ -89,16 +111,19 @@ def _with_value(table: Mapping[str, Any], path: list[str], value: Any) -> dict[s
 
 
 def _key_lines(text: str) -> dict[str, int]:
+    """Return the first line of each dotted key. In an array of tables it is also there under its index."""
     lines: dict[str, int] = {}
-    table = ""
+    prefixes, arrays = [""], Counter[str]()
     for number, line in enumerate(text.split("\n"), start=1):
         if match := _HEADER.match(line) or _KEY.match(line):
             key = re.sub(r"""["' ]""", "", match[1])
+            keys = [prefix + key for prefix in prefixes]
             if match.re is _HEADER:
-                table, key = key + ".", key
-            else:
-                key = table + key
-            lines.setdefault(key, number)
+                keys = [key, f"{key}.{arrays[key]}"] if line.lstrip().startswith("[[") else [key]
+                prefixes = [f"{name}." for name in keys]
+                arrays[key] += 1
+            for name in keys:
+                lines.setdefault(name, number)
     return lines
 
 
@@ -117,7 +142,7 @@ def _syntax_error(message: str, text: str, path: Path) -> InputError:
     return InputError(f"not valid TOML ({reason}): {content[:80]}", remedy, file=path, line=line)
 
 
-def _explain(fault: Mapping[str, Any]) -> tuple[str, str, str]:
+def _explain(fault: Mapping[str, Any], schema: type[Table]) -> tuple[str, str, str]:
     """Dotted key, problem and remedy of one of pydantic's findings."""
     # Pydantic adds the branch of a union to the location, as in "ports.0.tuple[str, str]".
     path = [
@@ -127,7 +152,8 @@ def _explain(fault: Mapping[str, Any]) -> tuple[str, str, str]:
     if kind == "extra_forbidden" and key in _ALIASES:
         return key, f"unknown key '{key}'", f"Did you mean '{_ALIASES[key]}'?"
     if kind == "extra_forbidden":
-        return key, f"unknown key '{key}'", _home_of(path) or suggest(path[-1], _keys_of(path[:-1]))
+        home = _home_of(path) if schema is Study else ""
+        return key, f"unknown key '{key}'", home or suggest(path[-1], _keys_of(schema, path[:-1]))
     if kind == "missing":
         return key, f"'{key}' is missing", "Add it."
     if kind == "value_error":
@@ -139,7 +165,11 @@ def _explain(fault: Mapping[str, Any]) -> tuple[str, str, str]:
     if kind == "model_type" and path[:1] == ["parameters"]:
         return key, f"{key} must be a range, not {given!r}", f"Write {path[-1]} = {{ min = 1, max = 2 }}."
     if kind == "model_type":
-        return key, f"{key} must be a table, not {given!r}", f"Its keys are: {', '.join(_keys_of(path))}."
+        return (
+            key,
+            f"{key} must be a table, not {given!r}",
+            f"Its keys are: {', '.join(_keys_of(schema, path))}.",
+        )
     return (
         key,
         f"{key} cannot be {given!r}",
@@ -147,8 +177,8 @@ def _explain(fault: Mapping[str, Any]) -> tuple[str, str, str]:
     )
 
 
-def _keys_of(path: list[str]) -> list[str]:
-    table: Any = Study
+def _keys_of(schema: type[Table], path: list[str]) -> list[str]:
+    table: Any = schema
     for name in path:
         if name in table.model_fields:
             annotation = table.model_fields[name].annotation
@@ -163,5 +193,5 @@ def _keys_of(path: list[str]) -> list[str]:
 def _home_of(path: list[str]) -> str:
     """A remedy for a right key in the wrong table."""
     tables = [table for table in Study.model_fields if table not in ("name", "parameters")]
-    homes = [table for table in tables if path[-1] in _keys_of([table])]
+    homes = [table for table in tables if path[-1] in _keys_of(Study, [table])]
     return f"It belongs under [{homes[0]}]." if len(homes) == 1 else ""

@@ -49,12 +49,21 @@ def find_study(source: Path | str, overrides: Overrides = None) -> Study:
 
 def _has_model_table(path: Path) -> bool:
     """Say whether the file is a study under another suffix, as when an editor saved it as .toml.txt."""
+    return bool(_MODEL_TABLE.search(_head(path)))
+
+
+def holds_limits(path: Path) -> bool:
+    """Say whether a TOML file is one for `macromor explore`, which may lie among the studies."""
+    return b"[[limit]]" in _head(path) and not _has_model_table(path)
+
+
+def _head(path: Path) -> bytes:
+    """Return the start of a text file, without the zero bytes of UTF-16; nothing if it cannot be read."""
     try:
         with path.open("rb") as file:
-            head = file.read(_LONGEST_STUDY).replace(b"\0", b"")  # UTF-16 has zero bytes
+            return file.read(_LONGEST_STUDY).replace(b"\0", b"")
     except OSError:
-        return False
-    return bool(_MODEL_TABLE.search(head))
+        return b""
 
 
 def is_macromodel(path: Path) -> bool | None:

@@ -1,9 +1,11 @@
 """What the entries of a response matrix are called."""
 
+from dataclasses import replace
 from numbers import Integral
 
 from ..errors import InputError
 from ..host.text import suggest
+from ..linalg.arrays import dense
 from .system import ParametricSystem
 
 Entry = tuple[int, int]
@@ -22,6 +24,19 @@ def entry_name(system: ParametricSystem, entry: Entry) -> str:
     """Return a name such as S21, or S12,3 where there are ten ports or more."""
     comma = "," * (max(system.inputs, system.outputs) > 9)
     return f"{symbol(system)}{entry[0] + 1}{comma}{entry[1] + 1}"
+
+
+def one_entry(system: ParametricSystem, entry: Entry) -> ParametricSystem:
+    """Return the model with only this output and this input."""
+    row, column = ([k] for k in entry)
+    return replace(
+        system,
+        B=system.B.map(lambda B: dense(B)[:, column], (system.order, 1)),
+        C=system.C.map(lambda C: dense(C)[row], (1, system.order)),
+        D=system.D.map(lambda D: dense(D)[row][:, column], (1, 1)),
+        ports=None,
+        exact=None,
+    )
 
 
 def find_entry(system: ParametricSystem, given: object) -> Entry:

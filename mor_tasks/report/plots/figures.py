@@ -46,7 +46,7 @@ def draw_plots(result: Result) -> list[Plot]:
     if known is None or known[0] != sources:
         # Zero and non-finite responses are data here: each plot shows them or says why it cannot.
         with np.errstate(all="ignore"):
-            known = _drawn[result.verification] = sources, [_attempt(*plan) for plan in _plans(result)]
+            known = _drawn[result.verification] = sources, [attempt(*plan) for plan in _plans(result)]
     return known[1]
 
 
@@ -94,7 +94,7 @@ def _plans(result: Result) -> Iterator[tuple[str, str, str, Callable[[], Drawing
     yield "reduction", "expansion-points", "Expansion points", partial(expansion_plot, result)
 
 
-def _attempt(section: str, name: str, title: str, draw: Callable[[], Drawing]) -> Plot:
+def attempt(section: str, name: str, title: str, draw: Callable[[], Drawing]) -> Plot:
     try:
         drawing = draw()
     except NoPlot as reason:

@@ -5,7 +5,7 @@ import numpy as np
 from ...host.numbers import hertz, number, quantity
 from ...linalg.arrays import Array
 from ...realization.modal_form import ModalForm
-from ...realization.transient import integrate
+from ...realization.transient import step
 from ...result import Result
 from ...sampling.domain import NEAR_DC
 from ...system.entries import Entry, symbol
@@ -81,10 +81,8 @@ def _colours(entries: list[Entry], drawn: list[Entry]) -> list[str]:
 
 
 def step_outputs(form: ModalForm, source: int, rise: float, times: Array) -> Array:
-    """(times, outputs) for an input that goes from 0 to 1 in `rise` seconds. Times hold 0 and `rise`."""
-    inputs = np.zeros((len(times), form.polynomial[0].shape[1], 1))
-    inputs[:, source, 0] = np.minimum(times / rise, 1.0)
-    return integrate(form, times, inputs)[:, :, 0]
+    """Return the outputs (times, outputs) for one input that goes from 0 to 1 in `rise` seconds."""
+    return step(form, times, rise)[:, :, source]
 
 
 def _time_axis(form: ModalForm, source: int, rise: float, horizon: float) -> tuple[Axis, bool]:

@@ -1,0 +1,1 @@
+"""The flow that explores a macromodel against limits, and its MLflow run."""

@@ -1,0 +1,23 @@
+"""Where an exploration is written."""
+
+from pathlib import Path
+
+from mor_tasks.errors import InputError
+from mor_tasks.export.provenance import file_stem
+from mor_tasks.macromodel.storage import load_macromodel
+from mor_tasks.study.sources import stem
+
+from ..batch.plan import result_folder
+
+
+def model_name(model: Path | str) -> str:
+    """Return the name that the model has, or its file's if that cannot be read."""
+    try:
+        return load_macromodel(model).name
+    except InputError:
+        return stem(model)
+
+
+def folder_for(model: Path | str, out: Path | str | None) -> Path:
+    """Return the folder that was chosen, or else one named after the model among the results."""
+    return result_folder(out, "" if out else f"{file_stem(model_name(model))}-explore")

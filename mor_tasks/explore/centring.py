@@ -1,0 +1,79 @@
+"""Design centring: the means of the normal parameters that give the best yield.
+
+Samples of one design also tell the yield of any design nearby, once each is weighted by the ratio of the
+two densities. So each round draws samples, and moves the means as far as those weights can be trusted.
+A part outside the trained range counts as lost, since nothing is known about it.
+"""
+
+import numpy as np
+from scipy import optimize, special
+
+from ..linalg.arrays import Array
+from .bench import Bench
+from .extremes import safest_point
+from .gauges.gauge import VALUE
+from .spread import Spread
+
+_SAMPLES = 1024  # of a round
+_ROUNDS = 6
+_REACH = 1.0  # of a round, in standard deviations
+_SETTLED = 0.1  # a move that ends the rounds, likewise
+
+
+def better_design(bench: Bench, spread: Spread, rng: np.random.Generator) -> Spread:
+    """Return the spread with the best yield found; without a normal parameter, the point of most margin."""
+    normal = [k for k, axis in enumerate(spread.axes) if axis.kind == "normal"]
+    moving = normal or spread.varying
+    safest = spread.moved(safest_point(bench, spread.region(bench.model.parameters, moving), rng), moving)
+    if not normal:
+        return safest
+    # One seed for all rounds, so that designs are compared on the same random numbers.
+    seed = rng.integers(2**32)
+
+    def trial(design: Spread) -> tuple[float, Spread, Array, Array]:
+        points = design.draw(_SAMPLES, np.random.default_rng(seed))
+        passes = bench.slacks(bench.read(points))[:, :, VALUE].min(axis=1) >= 0
+        return float(passes.mean()) * (1 - design.cut), design, points, passes
+
+    # Of two equal yields the first is taken, which has the more margin.
+    trials = [trial(safest), trial(spread)]
+    latest = max(trials, key=lambda found: found[0])
+    for _ in range(_ROUNDS):
+        _, design, points, passes = latest
+        if not passes.any() or (passes.all() and design.cut < 0.1 / _SAMPLES):
+            break
+        moved, distance = _improved(design, normal, points, passes)
+        trials.append(latest := trial(moved))
+        if distance < _SETTLED:
+            break
+    return max(trials, key=lambda found: found[0])[1]
+
+
+def _improved(design: Spread, normal: list[int], points: Array, passes: Array) -> tuple[Spread, float]:
+    """Return the design nearby whose weighted yield is the best, and its distance in standard deviations."""
+    axes = [design.axes[k] for k in normal]
+    means, sigmas, lows, highs = (
+        np.array([getattr(axis, key) for axis in axes]) for key in ("mean", "sigma", "low", "high")
+    )
+
+    def at(move: Array) -> Spread:
+        centre = design.centre
+        centre[normal] = np.clip(means + sigmas * move, lows, highs)
+        return design.moved(centre, normal)
+
+    def log_density(other: Spread) -> Array:
+        widths = np.array([other.axes[k].sigma for k in normal])
+        return np.asarray(-0.5 * (((points - other.centre)[:, normal] / widths) ** 2).sum(axis=1))
+
+    drawn = log_density(design)
+
+    def loss(move: Array) -> float:
+        logs = log_density(other := at(move)) - drawn
+        return float(special.logsumexp(logs) - special.logsumexp(logs[passes]) - np.log1p(-other.cut))
+
+    ends = zip((lows - means) / sigmas, (highs - means) / sigmas, strict=True)
+    near = {"type": "ineq", "fun": lambda move: _REACH**2 - move @ move}
+    found = optimize.minimize(
+        loss, np.zeros(len(axes)), method="SLSQP", bounds=list(ends), constraints=near, options={"ftol": 1e-9}
+    )
+    return at(found.x), float(np.linalg.norm(found.x))

@@ -1,0 +1,40 @@
+"""The folder of an exploration."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from ..errors import InputError
+from ..export.manifest import MANIFEST
+from ..export.provenance import cell
+from ..export.publish import EXPLORATION, SUMMARY, locked, require_writable
+from ..host.atomic import write_file
+from .exploration import Exploration
+from .page.page import page_of
+
+_REPORT, _SAMPLES = "report.html", "samples.csv"
+
+
+def check_folder(out: Path, inputs: Iterable[str]) -> None:
+    """Refuse a folder that cannot be written, or in which anything but an exploration would be lost."""
+    require_writable(out)
+    if (out / SUMMARY).exists() or (out / "model.h5").exists():
+        remedy = f"Choose another folder, such as {out / 'explore'}."
+        raise InputError("this folder holds the results of a run, with their own report", remedy, file=out)
+    if out.exists():
+        with locked(out, map(Path, inputs)) as folder:
+            folder.require_free([_REPORT, _SAMPLES, EXPLORATION, MANIFEST])
+
+
+def write_exploration(found: Exploration, out: Path) -> Exploration:
+    """Write the three files, which appear together, and return the exploration with its folder."""
+    found = replace(found, out=out)
+    page, table = page_of(found), found.samples.rename(columns=cell).to_csv(index=False, lineterminator="\n")
+    check_folder(out, found.input_hashes)
+    with locked(out, map(Path, found.input_hashes)) as folder:
+        write_file(folder.staging / _REPORT, page)
+        write_file(folder.staging / _SAMPLES, table.encode())
+        write_file(folder.staging / EXPLORATION, f"{json.dumps(found.summary, indent=2)}\n".encode())
+        folder.commit()
+    return found

@@ -1,0 +1,88 @@
+"""What all gauges have in common."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...host.numbers import figure, hertz
+from ...linalg.arrays import Array
+from ...system.entries import Entry
+from ...system.parameters import Band
+from ..limits import Limit
+from .original import Original
+from .responses import Responses
+
+LOWEST, HIGHEST = 0, 1
+"""The second axis of a reading: the extremes over a band, which for a single figure are the same."""
+
+LOWER, VALUE, UPPER = 0, 1, 2
+"""The last axis of a reading or a slack: the macromodel's value, between what its error leaves possible."""
+
+
+@dataclass(frozen=True)
+class Gauge(ABC):
+    """Measures what one limit is about. A reading is an array (P, 2, 3), not a number where there is none.
+
+    `symbol` is the entry's name, and `unit` that of the figure.
+    """
+
+    name: str
+    limit: Limit
+    entry: Entry
+    band: Band
+    symbol: str
+    unit: str
+
+    @abstractmethod
+    def read(self, responses: Responses) -> Array:
+        """Return the reading at each point."""
+
+    @abstractmethod
+    def confirm(self, responses: Responses, original: Original) -> Array:
+        """Return the full model's reading (2, 3) at the one point of `responses`."""
+
+    @property
+    @abstractmethod
+    def subject(self) -> str:
+        """What is measured, in a few words."""
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether the range of a reading follows from the model's tolerance. Otherwise it is an estimate."""
+        return False
+
+    @property
+    def span(self) -> str:
+        low, high = hertz(self.band.min), hertz(self.band.max)
+        return f"at {low}" if self.band.min == self.band.max else f"from {low} to {high}"
+
+    @property
+    def demand(self) -> str:
+        """The limit in words."""
+        low, high = self.limit.min, self.limit.max
+        if low is not None and high is not None:
+            return f"{self.show(low)} to {self.show(high)}"
+        return f"at most {self.show(high)}" if low is None else f"at least {self.show(low)}"
+
+    def show(self, value: float | None) -> str:
+        """Return a figure with its unit."""
+        return figure(value, self.unit)
+
+    def slacks(self, reading: Array) -> Array:
+        """Return by how much `min` and `max` are met, (..., 2, 3). A figure that does not exist misses."""
+        low, high = self.limit.min, self.limit.max
+        never = np.full(reading[..., LOWEST, :].shape, np.inf)
+        above = never if low is None else reading[..., LOWEST, :] - low
+        below = never if high is None else high - reading[..., HIGHEST, ::-1]
+        slacks = np.stack([above, below], axis=-2)
+        return np.where(np.isnan(slacks), -np.inf, slacks)
+
+    def slack(self, reading: Array) -> Array:
+        """Return by how much the limit is met, (..., 3), in the figure's unit."""
+        return np.asarray(self.slacks(reading).min(axis=-2))
+
+    def worst(self, reading: Array) -> Array:
+        """Return the value (...) that is nearest to the limit, or furthest past it."""
+        side = self.slacks(reading)[..., VALUE].argmin(axis=-1)
+        return np.where(side == LOWEST, reading[..., LOWEST, VALUE], reading[..., HIGHEST, VALUE])

@@ -1,0 +1,64 @@
+"""The full model at single parameter points, to settle what the macromodel leaves open."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from ...linalg.arrays import Array
+from ...linalg.basis import Basis
+from ...macromodel.macromodel import Accuracy, Macromodel
+from ...problem.problem import Problem
+from ...reduce.krylov.series import Series
+from ...system.entries import Entry, one_entry
+from ...system.parameters import ParameterBox, Samples
+from .responses import Responses
+
+# Moments of the first projection, and of the last: each has twice those before.
+_FEWEST_MOMENTS, _MOST_MOMENTS = 8, 256
+
+
+class Original:
+    """The problem's full model. Points are in the macromodel's order of parameters, not in its own."""
+
+    def __init__(self, problem: Problem, model: Macromodel) -> None:
+        self._problem, self._model = problem, model
+        self._order = [model.parameters.names.index(name) for name in problem.system.box.names]
+
+    def at(self, frequencies: Array, point: Array, entry: Entry) -> Array:
+        """Return one entry of H (N,) by full solves, with any approximated element exact."""
+        problem = self._problem
+        # Where the equations are singular at DC, the same frequency stands in as in the verification.
+        frequencies = np.where(
+            frequencies == 0, problem.domain.lowest * problem.domain.singular_at_dc, frequencies
+        )
+        samples, exact = Samples.sweep(frequencies, point[self._order]), problem.system.exact
+        H = exact(samples, problem.full.factorizer.extended) if exact else problem.full.transfer(samples)
+        return H[:, entry[0], entry[1]]
+
+    def converged(
+        self, point: Array, entry: Entry, s: complex, figure: Callable[[Responses], float], accuracy: float
+    ) -> Array:
+        """Return a figure of one entry as a reading (2, 3), from ever more moments about s in rad/s.
+
+        `figure` gets the projection on those, whose only entry is (0, 0). Its range is the last change,
+        and the moments end once that is below `accuracy`.
+        """
+        full, point = self._problem.full, point[self._order]
+        box = ParameterBox(tuple(replace(p, nominal=x) for p, x in zip(full.system.box, point, strict=True)))
+        system, metric = replace(one_entry(full.system, entry), box=box), self._problem.metric
+        projected = replace(system, G=full.for_projection.G)
+        moments = Series.about(system, s, abs(s), full.at(s, point, dual=False).factors.solve).blocks(metric)
+        basis, taken, value, change = Basis(system.order, metric), 0, np.nan, np.inf
+        while taken < _MOST_MOMENTS and not change <= accuracy:
+            wanted = max(taken, _FEWEST_MOMENTS)
+            blocks, taken = list(islice(moments, wanted)), taken + wanted
+            for block in blocks:
+                basis.extend(block)
+            local = projected.project(basis.vectors)
+            local = replace(local, G=local.G.map(lambda matrix: matrix.astype(float), local.G.shape))
+            model = Macromodel("", local, self._model.band, Accuracy(stable=self._model.accuracy.stable))
+            value, before = figure(Responses(model, point[None])), value
+            change = 0.0 if len(blocks) < wanted else abs(value - before)
+        return np.tile([value - change, value, value + change], (2, 1))

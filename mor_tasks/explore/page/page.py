@@ -1,0 +1,20 @@
+"""The report of an exploration: one file that needs no network."""
+
+from importlib.resources import files
+
+from ...host.numbers import figure, per_cent
+from ...macromodel.proof import name_point
+from ...report.page import render
+from .. import facts
+from ..exploration import Exploration
+from .plots import draw_plots
+
+
+def page_of(found: Exploration) -> bytes:
+    return render(
+        files(__package__).joinpath("page.html.j2").read_text(encoding="utf-8"),
+        {"per_cent": per_cent, "figure": figure, "point": name_point},
+        summary=found.summary,
+        facts=facts,
+        plots=draw_plots(found),
+    )
