@@ -12,7 +12,7 @@ from .export.folder import check_exportable, write_results
 from .host.hashing import hashing_inputs
 from .host.stages import Stages, Wrap
 from .ingest.read import read_original, require_band
-from .macromodel.macromodel import Accuracy, Macromodel, Values
+from .macromodel.macromodel import Accuracy, Macromodel, Values, require_macromodel
 from .macromodel.proof import Proof
 from .narrowing import widest_that_passes
 from .problem.context import Context
@@ -106,8 +106,7 @@ def verify_macromodel(
     The band is proved at the exported points, and at the parameter values `at`. Without a seed the
     samples differ each time.
     """
-    if not isinstance(model, Macromodel):
-        raise InputError(f"a {type(model).__name__} is no macromodel", "Pass result.model, or load one.")
+    require_macromodel(model)
     system, study = original_of(model, study)
     if isinstance(system, SampledNetwork):
         return verify_sampled(SampledProblem.pose(system, study, context), model.system)

@@ -5,6 +5,8 @@ two densities. So each round draws samples, and moves the means as far as those 
 A part outside the trained range counts as lost, since nothing is known about it.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import optimize, special
 
@@ -14,13 +16,15 @@ from .extremes import safest_point
 from .gauges.gauge import VALUE
 from .spread import Spread
 
-_SAMPLES = 1024  # of a round
+_FEWEST, _MOST = 256, 1024  # samples of a round
 _ROUNDS = 6
 _REACH = 1.0  # of a round, in standard deviations
 _SETTLED = 0.1  # a move that ends the rounds, likewise
 
 
-def better_design(bench: Bench, spread: Spread, rng: np.random.Generator) -> Spread:
+def better_design(
+    bench: Bench, spread: Spread, samples: int, rng: np.random.Generator, tell: Callable[[str], None]
+) -> Spread:
     """Return the spread with the best yield found; without a normal parameter, the point of most margin."""
     normal = [k for k, axis in enumerate(spread.axes) if axis.kind == "normal"]
     moving = normal or spread.varying
@@ -28,10 +32,10 @@ def better_design(bench: Bench, spread: Spread, rng: np.random.Generator) -> Spr
     if not normal:
         return safest
     # One seed for all rounds, so that designs are compared on the same random numbers.
-    seed = rng.integers(2**32)
+    seed, count = rng.integers(2**32), min(max(samples, _FEWEST), _MOST)
 
     def trial(design: Spread) -> tuple[float, Spread, Array, Array]:
-        points = design.draw(_SAMPLES, np.random.default_rng(seed))
+        points = design.draw(count, np.random.default_rng(seed))
         passes = bench.slacks(bench.read(points))[:, :, VALUE].min(axis=1) >= 0
         return float(passes.mean()) * (1 - design.cut), design, points, passes
 
@@ -40,10 +44,11 @@ def better_design(bench: Bench, spread: Spread, rng: np.random.Generator) -> Spr
     latest = max(trials, key=lambda found: found[0])
     for _ in range(_ROUNDS):
         _, design, points, passes = latest
-        if not passes.any() or (passes.all() and design.cut < 0.1 / _SAMPLES):
+        if not passes.any() or (passes.all() and design.cut < 0.1 / count):
             break
         moved, distance = _improved(design, normal, points, passes)
         trials.append(latest := trial(moved))
+        tell(f"yield {latest[0]:.1%} after {len(trials) - 2} of at most {_ROUNDS} rounds")
         if distance < _SETTLED:
             break
     return max(trials, key=lambda found: found[0])[1]

@@ -15,7 +15,7 @@ from ..host.hashing import hashing_inputs
 from ..host.numbers import CYCLES_PER_EDGE, hertz, per_cent
 from ..host.stages import Progress, Stages, Wrap
 from ..linalg.arrays import Array
-from ..macromodel.macromodel import Macromodel
+from ..macromodel.macromodel import Macromodel, require_macromodel
 from ..macromodel.storage import load_macromodel
 from .bench import Bench
 from .centring import better_design
@@ -57,8 +57,8 @@ def check_request(
         raise InputError(f"{samples!r} samples cannot be drawn", f"Ask for 1 to {MOST_SAMPLES:,}.")
     if min_yield is not None and not (isinstance(min_yield, Real) and 0 <= min_yield <= 1):
         raise InputError(f"a yield cannot be {min_yield!r}", "Give a share from 0 to 1, such as 0.99.")
-    if not isinstance(model, Macromodel | str | PathLike):
-        raise InputError(f"a {type(model).__name__} is no macromodel", "Pass result.model, or its folder.")
+    if not isinstance(model, str | PathLike):
+        require_macromodel(model)
     (loaded, tables), hashes = hashing_inputs(
         lambda: (model if isinstance(model, Macromodel) else load_macromodel(model), load_limits(limits)),
         lambda _: (),
@@ -117,7 +117,9 @@ def explore_macromodel(
     worst = stage("search", lambda: _worst_cases(bench, sampled, random(2), judge))
     optimum = None
     if optimise:
-        design = stage("optimise", lambda: better_design(bench, spread, random(3)))
+        design = stage(
+            "optimise", lambda: better_design(bench, spread, samples, random(3), stage.telling("optimise"))
+        )
         tell = stage.telling("sample")
         optimum = stage("sample", lambda: _sample(bench, design, samples, random(0), judge, tell))
     settings = {

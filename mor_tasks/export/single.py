@@ -9,7 +9,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..host.atomic import write_file
-from ..macromodel.macromodel import Macromodel, Values
+from ..macromodel.macromodel import Macromodel, Values, require_macromodel
 from ..realization.network import ports_of
 from .manifest import checksum
 from .matrices import Form, mat_file, npz_file
@@ -41,6 +41,7 @@ def export_macromodel(
     SPICE takes `parametric`, `subckt` and `reference`; the matrix files take `form`; the others are
     for Touchstone. An option that the format cannot honour is refused. Returns the path written.
     """
+    require_macromodel(model)
     path = Path(path)
     suffix = path.suffix.lower()
     numbered = re.fullmatch(r"\.([syz])(\d+|n)p", suffix)

@@ -318,6 +318,13 @@ class Macromodel:
         return form
 
 
+def require_macromodel(given: object) -> None:
+    """Refuse anything else, such as the result of a run."""
+    if not isinstance(given, Macromodel):
+        remedy = "Pass result.model, or load one with load_macromodel."
+        raise InputError(f"a {type(given).__name__} is no macromodel", remedy)
+
+
 def _warn_unfaithful(deviation: float, stacklevel: int) -> None:
     if deviation > FAITHFUL:
         message = f"the best state-space form found differs from the response by {deviation:.1e}"

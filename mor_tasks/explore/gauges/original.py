@@ -15,8 +15,9 @@ from ...system.entries import Entry, one_entry
 from ...system.parameters import ParameterBox, Samples
 from .responses import Responses
 
-# Moments of the first projection, and of the last: each has twice those before.
-_FEWEST_MOMENTS, _MOST_MOMENTS = 8, 256
+# The moments of the first projection, about a complex s near a pole and about a real one.
+_FEWEST_NEAR, _FEWEST_REAL = 4, 16
+_MOST_MOMENTS = 256
 
 
 class Original:
@@ -42,23 +43,25 @@ class Original:
     ) -> Array:
         """Return a figure of one entry as a reading (2, 3), from ever more moments about s in rad/s.
 
-        `figure` gets the projection on those, whose only entry is (0, 0). Its range is the last change,
-        and the moments end once that is below `accuracy`.
+        `figure` gets the projection on those, whose only entry is (0, 0). Each has twice the moments of
+        the one before. The range is the larger of the last two changes, since one alone can be small by
+        chance, and the moments end once that is below `accuracy`.
         """
         full, point = self._problem.full, point[self._order]
         box = ParameterBox(tuple(replace(p, nominal=x) for p, x in zip(full.system.box, point, strict=True)))
         system, metric = replace(one_entry(full.system, entry), box=box), self._problem.metric
         projected = replace(system, G=full.for_projection.G)
         moments = Series.about(system, s, abs(s), full.at(s, point, dual=False).factors.solve).blocks(metric)
-        basis, taken, value, change = Basis(system.order, metric), 0, np.nan, np.inf
+        basis, taken, values, change = Basis(system.order, metric), 0, [np.nan, np.nan], np.inf
         while taken < _MOST_MOMENTS and not change <= accuracy:
-            wanted = max(taken, _FEWEST_MOMENTS)
+            wanted = taken or (_FEWEST_NEAR if s.imag else _FEWEST_REAL)
             blocks, taken = list(islice(moments, wanted)), taken + wanted
             for block in blocks:
                 basis.extend(block)
             local = projected.project(basis.vectors)
             local = replace(local, G=local.G.map(lambda matrix: matrix.astype(float), local.G.shape))
             model = Macromodel("", local, self._model.band, Accuracy(stable=self._model.accuracy.stable))
-            value, before = figure(Responses(model, point[None])), value
-            change = 0.0 if len(blocks) < wanted else abs(value - before)
-        return np.tile([value - change, value, value + change], (2, 1))
+            values.append(figure(Responses(model, point[None])))
+            # Moments that run out have spanned all there is.
+            change = 0.0 if len(blocks) < wanted else float(np.abs(np.diff(values[-3:])).max())
+        return np.tile(values[-1] + change * np.array([-1, 0, 1]), (2, 1))

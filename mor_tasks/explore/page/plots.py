@@ -139,7 +139,7 @@ def _mark(chart: Chart, gauge: Gauge, x: Axis, y: Axis) -> str:
     if isinstance(gauge, StepGauge) and gauge.limit.of == "delay":
         half = y.position(np.array(0.5))
         chart.axes.vlines(x.position(ends + gauge.rise / 2), half - 0.08, half + 0.08, label="limit", **style)
-        return "The output must pass one half on the right side of the red mark."
+        return "A red mark limits the time at which the output passes one half."
     if gauge.limit.of == "resonance":
         chart.axes.vlines(x.position(ends), 0, 1, label="limit", **style)
         return "The red lines limit the resonance's frequency."
