@@ -8,6 +8,7 @@ from typer.main import get_command
 import mor_flows
 import mor_tasks
 from mor_flows.cli.app import app
+from mor_tasks.explore.limits import load_limits
 from mor_tasks.study import settings
 from mor_tasks.study.export_table import ExportTable
 from mor_tasks.study.load import make_study
@@ -50,7 +51,8 @@ def test_every_command_and_snippet_of_a_page_succeeds(page, tmp_path):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page, "toml")])
 def test_the_studies_on_a_page_are_valid(page):
     for block in blocks_of(page, "toml"):
-        assert make_study(tomllib.loads(block.text)).model_fields_set
+        tables = tomllib.loads(block.text)
+        assert load_limits(tables).limits if "limit" in tables else make_study(tables).model_fields_set
 
 
 @pytest.mark.parametrize("page", PAGES)

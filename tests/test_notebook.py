@@ -102,7 +102,7 @@ def test_the_plot_shows_the_response(line):
 def test_pymor_keeps_the_parameters(degree):
     full, at, f = random_system(2, n=8, degree=degree), {"a": 3.0, "b": 0.7}, np.array([0.1, 2])
     converted = macromodel(full, Band(0, 10)).to_pymor(parametric=True)
-    found = converted.transfer_function.freq_resp(2 * np.pi * f, mu=at)
+    found = np.array([converted.transfer_function.eval_tf(2j * np.pi * x, mu=at) for x in f])
     assert set(converted.parameters) == {"a", "b"} and mismatch(found, solve_directly(full, f, at)) < 1e-10
 
 

@@ -58,9 +58,11 @@ def resolving_frequencies(poles: Array, low: float, high: float) -> tuple[Array,
     near = (np.abs(offsets) < reach) & (centre + offsets > low) & (centre + offsets < high)
     owners.append(np.broadcast_to(owner[:, None], near.shape)[near])
     frequencies.append((centre + offsets)[near])
-    # Complex numbers sort by their real part first.
-    pairs = np.unique(np.concatenate(owners) + 1j * np.concatenate(frequencies))
-    return pairs.real.astype(int), pairs.imag
+    owner, frequency = np.concatenate(owners), np.concatenate(frequencies)
+    order = np.lexsort((frequency, owner))
+    owner, frequency = owner[order], frequency[order]
+    new = np.r_[True, (np.diff(owner) > 0) | (np.diff(frequency) > 0)]
+    return owner[new], frequency[new]
 
 
 def loaded(model: Descriptor, reflection: Array) -> Descriptor:

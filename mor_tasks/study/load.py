@@ -49,10 +49,14 @@ def read_toml(path: Path) -> tuple[dict[str, Any], dict[str, int]]:
     except (ValueError, RecursionError) as error:
         raise _syntax_error(str(error), text, path) from None
     lines = _key_lines(text)
-    if _is_legacy(data) and not str(tables.get("name", "")).isascii():
+    names = {"name": tables.get("name", "")}
+    if isinstance(limits := tables.get("limit"), list):
+        names |= {f"limit.{k}.name": x.get("name", "") for k, x in enumerate(limits) if isinstance(x, dict)}
+    for key, name in names.items():
         # Any other text read in the wrong code page fails to match something, and is reported then.
-        problem = f"the file is not UTF-8, so the name '{tables['name']}' may be misread"
-        raise InputError(problem, "Save it as UTF-8.", file=path, line=lines.get("name"))
+        if not str(name).isascii() and _is_legacy(data):
+            problem = f"the file is not UTF-8, so the name '{name}' may be misread"
+            raise InputError(problem, "Save it as UTF-8.", file=path, line=lines.get(key))
     return tables, lines
 
 

@@ -33,7 +33,8 @@ def main(checked):
         print(f"First {checked} samples, {label}: {verdicts.mean():.4f}, {(verdicts != passed).sum()} differ")
     each = solving / checked
     print(f"Full model: {passed.mean():.4f}, at {each:.3f} s a sample")
-    print(f"That is {each * SAMPLES / seconds:.0f} times explore, {each * SAMPLES / confirming:.0f} times with confirming")
+    ratios = each * SAMPLES / seconds, each * SAMPLES / confirming
+    print("That is {:.0f} times explore, and {:.0f} times explore with confirming".format(*ratios))
 
 
 if __name__ == "__main__":
