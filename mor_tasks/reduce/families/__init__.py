@@ -1,0 +1,1 @@
+"""From networks or structures at several parameter values to one parametric model."""
