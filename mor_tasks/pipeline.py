@@ -11,24 +11,29 @@ from .errors import InputError
 from .export.folder import check_exportable, write_results
 from .host.hashing import hashing_inputs
 from .host.stages import Stages, Wrap
-from .ingest.read import read_original, require_band
+from .ingest.read import Original, from_memory, read_original, require_band
 from .macromodel.macromodel import Accuracy, Macromodel, Values, require_macromodel
 from .macromodel.proof import Proof
 from .narrowing import widest_that_passes
 from .problem.context import Context
+from .problem.family import FamilyProblem
 from .problem.problem import Problem
 from .problem.sampled import SampledProblem
+from .reduce.families.networks import fit_networks
+from .reduce.families.structures import interpolate_structures
 from .reduce.fitting.fit import fit_samples
 from .reduce.methods import reduce
 from .reduce.reduction import Reduction
 from .result import Result
-from .study.keys import refuse_other_keys
 from .study.load import make_study
 from .study.settings import Study
 from .study.sources import find_study
+from .system.family import Family
 from .system.sampled import SampledNetwork
 from .system.system import ParametricSystem
 from .verify.check import verify
+from .verify.exports import ABOUT
+from .verify.family import family_macromodel, verify_family
 from .verify.original import aligned, original_of
 from .verify.sampled import fitted_macromodel, verify_sampled
 from .verify.verification import Verification
@@ -73,6 +78,7 @@ def reduce_model(
 
     Further keywords are those of a study's [reduction] table, such as `tolerance` and `method`.
     A `skrf.Network` is fitted instead. It needs no band, and `passive` says whether its model has to be.
+    So is a `skrf.NetworkSet`, whose networks hold their parameter values in `params`.
     """
     tables = {
         "name": name,
@@ -82,12 +88,7 @@ def reduce_model(
         "verification": verification or {},
     }
     study = make_study(tables | ({"frequency": dict(zip(("min", "max"), band, strict=True))} if band else {}))
-    if isinstance(system, ParametricSystem):
-        refuse_other_keys(study, "a model in memory", ())
-    else:
-        from .ingest.touchstone.samples import from_network
-
-        system = from_network(system, study)
+    system = from_memory(system, study)
     return _run(study, lambda _: system, None if out is None else Path(out), Context(), None)
 
 
@@ -110,6 +111,13 @@ def verify_macromodel(
     system, study = original_of(model, study)
     if isinstance(system, SampledNetwork):
         return verify_sampled(SampledProblem.pose(system, study, context), model.system)
+    if isinstance(system, Family):
+        require_band(system.outline, study)
+        return verify_family(
+            FamilyProblem(study, system, context or Context()),
+            aligned(model.system, system.outline, study),
+            None,
+        )
     require_band(system, study)
     reduced, table, stored = aligned(model.system, system, study), study.reduction, model.accuracy
     if stored.status != "unverified" and not table.loads and table.error in (None, stored.error):
@@ -121,27 +129,34 @@ def verify_macromodel(
 
 def _run(
     study: Study,
-    read: Callable[[Study], ParametricSystem | SampledNetwork],
+    read: Callable[[Study], Original],
     out: Path | None,
     context: Context,
     wrap: Wrap | None,
 ) -> Result:
     stage = Stages(context.progress, wrap, ("ingest", "reduce", "verify", "export"))
 
-    def ingest() -> tuple[ParametricSystem | SampledNetwork, dict[str, str]]:
+    def ingest() -> tuple[Original, dict[str, str]]:
         system, hashes = hashing_inputs(lambda: read(study), lambda system: system.sources)
-        outline = system.outline if isinstance(system, SampledNetwork) else system
+        outline = system if isinstance(system, ParametricSystem) else system.outline
         require_band(outline, study)
         check_exportable(outline, study, out)
         return system, hashes
 
     posed = cache(lambda system: Problem.pose(system, study, context))
 
-    def attempt(system: ParametricSystem, narrow: Callable[[Problem], Problem]) -> Result:
-        reduction = stage("reduce", lambda: reduce(narrow(posed(system))))
+    def attempt(system: ParametricSystem, narrow: Callable[[Problem], Problem], spare: float = 0.0) -> Result:
+        """Reduce and verify. `spare` is the part of the tolerance that the reduction must leave unused."""
+        reduction = stage("reduce", lambda: reduce(narrow(posed(system)).sparing(spare)))
         problem, seed = narrow(posed(system)), study.verification.seed
         verification = stage("verify", lambda: verify(problem, reduction.system, seed, reduction.proof))
-        return _result(problem, system.order, reduction, verification, hashes)
+        result, misfit = (
+            _result(problem, system.order, reduction, verification, hashes),
+            verification.fit_error,
+        )
+        if not result.passed and not spare and misfit and 0.01 < misfit / problem.tolerance < 0.9:
+            return attempt(system, narrow, 1.05 * misfit)
+        return result
 
     def fit(data: SampledNetwork) -> Result:
         problem = SampledProblem.pose(data, study, context)
@@ -150,10 +165,19 @@ def _run(
         model = fitted_macromodel(problem, reduction.system, verification)
         return Result(study, model, reduction, verification, {}, hashes)
 
+    def interpolate(family: Family) -> Result:
+        problem = FamilyProblem(study, family, context)
+        method = fit_networks if family.networks else interpolate_structures
+        reduction, record = stage("reduce", lambda: method(problem))
+        verification = stage("verify", lambda: verify_family(problem, reduction.system, record))
+        model = family_macromodel(problem, reduction.system, verification)
+        return Result(study, model, reduction, verification, {}, hashes)
+
     system, hashes = stage("ingest", ingest)
-    found = (
-        fit(system) if isinstance(system, SampledNetwork) else widest_that_passes(partial(attempt, system))
-    )
+    if isinstance(system, ParametricSystem):
+        found = widest_that_passes(partial(attempt, system))
+    else:
+        found = fit(system) if isinstance(system, SampledNetwork) else interpolate(system)
     result = replace(found, seconds=dict(stage.seconds))
     if out is not None:
         result = stage("export", lambda: write_results(result, out))
@@ -181,6 +205,7 @@ def _result(
             verification, failures=(*filter(None, [reduction.advice]), *verification.failures, failure)
         )
     loads, proof = problem.measure.loads, verification.proof.proof if verification.proof else Proof()
+    proof = replace(proof, about=ABOUT) if problem.system.exports else proof
     accuracy = Accuracy(
         status="passed" if verification.passed else "failed",
         error=problem.measure.kind,

@@ -52,7 +52,7 @@ def export(
         touchstone_parameter=touchstone_parameter,
     )
     say(f"Wrote {written}")
-    if macromodel.accuracy.method != "vector-fitting":  # Data allows no proof.
+    if not macromodel.accuracy.is_fit:
         box = macromodel.parameters
         say(f"{macromodel.accuracy.proof.at(box.named(box.point(values)))}.")
 

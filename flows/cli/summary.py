@@ -39,6 +39,11 @@ def _figures(outcome: Outcome) -> Iterator[tuple[str, str]]:
     )
     if (own := s.get("approximation_error")) is not None:
         yield "of which", f"{number(own)} at most from approximated elements, which the bounds leave out"
+    if (own := s.get("fit_error")) is not None:
+        yield (
+            "fit error",
+            f"{number(own)} between the fitted matrices and the exports; it counts on top of the bounds",
+        )
     if s["error_bound"] is None:
         yield "error bound", "none"
     else:
@@ -47,7 +52,12 @@ def _figures(outcome: Outcome) -> Iterator[tuple[str, str]]:
     if s.get("loads"):
         yield "holds", describe_loads(s["loads"])
     if (proof := s.get("proof")) and "frequency" in s["settings"]:
-        yield "proved", str(Proof(proof["scope"], proof["bound"], proof["points"], proof["gaps"]))
+        yield (
+            "proved",
+            str(
+                Proof(proof["scope"], proof["bound"], proof["points"], proof["gaps"], proof.get("about", ""))
+            ),
+        )
     if elements := s.get("elements"):
         yield (
             "elements",

@@ -124,10 +124,11 @@ def _metrics(
     # Results of the first release have none of these.
     if proof := summary.get("proof"):
         yield from (("proof.bound", proof["bound"], 0), ("proof.gaps", len(proof["gaps"]), 0))
+    yield "fit_error", summary.get("fit_error"), 0
     if loads := summary.get("loads"):
         yield from (("loads.min", loads[0], 0), ("loads.max", loads[1], 0))
     yield from ((f"elements.{key}", count, 0) for key, count in (summary.get("elements") or {}).items())
-    yield from ((f"data.{key}", summary["data"][key], 0) for key in _DATA_METRICS if "data" in summary)
+    yield from ((f"data.{key}", summary["data"].get(key), 0) for key in _DATA_METRICS if "data" in summary)
     yield from ((f"seconds.{stage}", seconds, 0) for stage, seconds in summary["seconds"].items())
     yield "seconds.total", sum(summary["seconds"].values()), 0
 

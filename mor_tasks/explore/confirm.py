@@ -12,7 +12,7 @@ from ..ingest.read import require_band
 from ..linalg.arrays import Array
 from ..macromodel.proof import name_point
 from ..problem.problem import Problem
-from ..system.sampled import SampledNetwork
+from ..system.system import ParametricSystem
 from ..verify.original import aligned, original_of
 from .bench import Bench
 from .gauges.gauge import LOWER, UPPER, VALUE
@@ -35,8 +35,8 @@ class Judge:
     def of(cls, bench: Bench, source: Any) -> "Judge":
         """Read the full model from a study, or take one in memory."""
         system, study = original_of(bench.model, source)
-        if isinstance(system, SampledNetwork):
-            remedy = "Explore without confirming: the data has no values between its samples."
+        if not isinstance(system, ParametricSystem):
+            remedy = "Explore without confirming: nothing is known between its files."
             raise InputError("this study has no full model to confirm with", remedy, file=study.file)
         require_band(system, study)
         aligned(bench.model.system, system, study)

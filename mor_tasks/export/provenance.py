@@ -37,6 +37,8 @@ def header(model: Macromodel, point: Array | None) -> list[str]:
         lines.append(f"Holds {describe_loads(accuracy.loads)}")
     if accuracy.method == "vector-fitting":
         lines.append("Fitted to samples: the error is known at their frequencies only")
+    elif accuracy.is_fit:
+        lines.append("Interpolated between files: the error is that at files left out, and is no bound")
     elif point is not None and model.band:
         lines.append(accuracy.proof.at(model.parameters.named(point)))
     if accuracy.error_bound is not None:

@@ -56,5 +56,11 @@ def per_cent(share: float) -> str:
     return f"{float(f'{100 * share:.{decimals}f}'):.9g}%"
 
 
+def rounded_up(value: float) -> float:
+    """Return a positive value rounded up to two digits, as a user would type them."""
+    exponent = math.floor(math.log10(value)) - 1
+    return float(f"{math.ceil(value / 10.0**exponent)}e{exponent}")
+
+
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'s' * (amount != 1)}"

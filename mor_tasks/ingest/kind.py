@@ -16,7 +16,7 @@ from .touchstone.signature import is_touchstone
 MatrixKind = Literal[
     "MATLAB", "HDF5", "NumPy", "Matrix Market", "Harwell-Boeing", "archive", "CalculiX", "Abaqus", "Nastran"
 ]
-Kind = Literal[MatrixKind, "SPEF", "SPICE", "Touchstone"]
+Kind = Literal[MatrixKind, "SPEF", "SPICE", "Touchstone", "MDIF", "CITI"]
 MATRIX_KINDS = get_args(MatrixKind)
 
 _HEAD = 16384
@@ -87,6 +87,10 @@ def kind_of(path: Path) -> Kind:
     suffix = Path(bare_name(path).lower()).suffix
     if kind := _finite_element_kind(path, suffix, text):
         return kind
+    if re.search(r"^[ \t]*CITIFILE\b", text, re.MULTILINE | re.IGNORECASE):
+        return "CITI"
+    if re.search(r"^[ \t]*BEGIN[ \t]+\S+[^%]*^[ \t]*%", text, re.MULTILINE | re.IGNORECASE):
+        return "MDIF"
     if is_touchstone(text, suffix):
         return "Touchstone"
     if suffix == ".spef":

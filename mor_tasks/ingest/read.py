@@ -3,16 +3,20 @@
 from pathlib import Path
 
 from ..errors import InputError
+from ..study.keys import refuse_other_keys
 from ..study.settings import Study
+from ..system.family import Family
 from ..system.sampled import SampledNetwork
 from ..system.system import ParametricSystem
 from .kind import Kind, kind_of, model_file
 
+Original = ParametricSystem | SampledNetwork | Family
+
 
 def read_model(study: Study) -> ParametricSystem:
     """The model of `study`, from matrices, SPICE, SPEF or a generator. No band is needed to read it."""
-    found = read_original(study)
-    if isinstance(found, SampledNetwork):
+    found = read_original(study, interpolate=False)
+    if not isinstance(found, ParametricSystem):
         remedy = "Give the netlist or the matrices that it came from."
         raise study.refusal(
             "model.file", "a Touchstone file holds samples of a response, not a model", remedy
@@ -20,14 +24,30 @@ def read_model(study: Study) -> ParametricSystem:
     return found
 
 
-def read_original(study: Study) -> ParametricSystem | SampledNetwork:
-    """What the macromodel is to stand for: a model, or the samples in a Touchstone file."""
+def read_original(study: Study, interpolate: bool = True) -> Original:
+    """Return what the macromodel is to stand for: a model, the samples of a network, or a family of either.
+
+    Without `interpolate`, exports whose matrices are no short sum are refused.
+    """
     # Readers are imported on demand: some bring in libraries that are slow to load.
     if study.model.generator:
         from ..generators.catalogue import generate
 
         return generate(study)
     path, kind = locate(study)
+    if kind == "Touchstone" and study.model.exports:
+        from .touchstone.family import read_exports
+
+        return read_exports(study)
+    if kind in ("MDIF", "CITI") and not study.model.exports:
+        from .touchstone.family import from_networks
+        from .touchstone.sweeps import read_sweep
+
+        return from_networks(read_sweep(path, kind), study, path)
+    if study.model.exports:
+        from .finite_element.family import read_structures
+
+        return read_structures(study, interpolate)
     if kind == "Touchstone":
         from .touchstone.read import read_touchstone
 
@@ -44,6 +64,20 @@ def read_original(study: Study) -> ParametricSystem | SampledNetwork:
     from .matrices.assemble import assemble
 
     return assemble(read_matrices(path, kind, study), study)
+
+
+def from_memory(given: object, study: Study) -> Original:
+    """Return a model as it is, or the samples of a `skrf.Network`, or the family in a `skrf.NetworkSet`."""
+    if isinstance(given, ParametricSystem):
+        refuse_other_keys(study, "a model in memory", ())
+        return given
+    from .touchstone.family import from_networks
+    from .touchstone.samples import from_network
+
+    networks = getattr(given, "ntwk_set", given)
+    return (
+        from_networks(networks, study) if isinstance(networks, list | tuple) else from_network(given, study)
+    )
 
 
 def require_band(system: ParametricSystem, study: Study) -> None:

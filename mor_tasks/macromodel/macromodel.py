@@ -58,6 +58,11 @@ class Accuracy:
     loads: tuple[float, float] | None = None
     proof: Proof = field(default_factory=Proof)
 
+    @property
+    def is_fit(self) -> bool:
+        """Whether the model comes from samples or from a family of files, of which nothing can be proved."""
+        return self.method in ("vector-fitting", "interpolation")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Macromodel:

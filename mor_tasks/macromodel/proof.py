@@ -24,12 +24,14 @@ class Gap:
 @dataclass(frozen=True)
 class Proof:
     """`bound` holds at the training samples if `scope` is "samples"; if it is "band", at every frequency
-    of the band outside the `gaps`, at each of the `points`."""
+    of the band outside the `gaps`, at each of the `points`. `about` names the full model if that is not
+    the user's own, but stands for it."""
 
     scope: str = "samples"
     bound: float | None = None
     points: tuple[dict[str, float], ...] = ()
     gaps: tuple[Gap, ...] = ()
+    about: str = ""
 
     def __str__(self) -> str:
         if self.scope == "samples" or self.bound is None:
@@ -37,10 +39,15 @@ class Proof:
         others = len(self.points) - 1
         where = ", at the nominal point" * bool(self.points[0])
         where += f" and {others} other{'s' * (others > 1)}" * bool(others)
+        where += self._against
         gaps = f"only outside {len(self.gaps)} gap{'s' * (len(self.gaps) > 1)} in"
         return (
             f"error at most {self.bound:.2e} {gaps if self.gaps else 'at every frequency of'} the band{where}"
         )
+
+    @property
+    def _against(self) -> str:
+        return f", against {self.about}" if self.about else ""
 
     def at(self, point: Mapping[str, float]) -> str:
         """One sentence on whether this parameter point is proved."""
@@ -49,8 +56,9 @@ class Proof:
         if gaps := [gap for gap in self.gaps if gap.point == point]:
             return (
                 f"Not proved {list_gaps(gaps)}; elsewhere in the band the error is at most {self.bound:.3g}"
+                f"{self._against}"
             )
-        return f"Proved: the error is at most {self.bound:.3g} at every frequency of the band at this point"
+        return f"Proved: the error is at most {self.bound:.3g} at every frequency of the band at this point{self._against}"
 
 
 def list_gaps(gaps: list[Gap] | tuple[Gap, ...]) -> str:

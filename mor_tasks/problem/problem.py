@@ -45,8 +45,13 @@ class Problem:
     rounding: float = 0.0
 
     @classmethod
-    def pose(cls, system: ParametricSystem, study: Study, context: Context | None = None) -> "Problem":
-        """Factorises in the band, for the size of H, the work and rounding, and at DC if included."""
+    def pose(
+        cls, system: ParametricSystem, study: Study, context: Context | None = None, as_given: bool = False
+    ) -> "Problem":
+        """Factorise in the band, for the size of H, the work and rounding, and at DC if included.
+
+        The default method takes the equations to their energy form, unless they are to stay `as_given`.
+        """
         if system.ports and system.degree and system.inputs > MOST_PORTS:
             raise study.refusal(
                 "model",
@@ -55,7 +60,8 @@ class Problem:
                 "Choose fewer, or use `macromor shrink`, which keeps the network sparse.",
             )
         context = context or Context()
-        system = oriented(energy_form(system)) if study.reduction.method == "auto" else system
+        if study.reduction.method == "auto" and not as_given:
+            system = oriented(energy_form(system))
         full = FullModel(system, study.reduction.solver, context.sweeper)
         domain = Domain.of(system, study.band, study.training.spacing)
         kind, loads = study.error_kind(system), None
@@ -79,6 +85,10 @@ class Problem:
         ):
             domain = replace(domain, singular_at_dc=True)
         return cls(study, full, domain, measure, context, rounding)
+
+    def sparing(self, part: float) -> "Problem":
+        """Return the same problem with a tolerance that is smaller by this much."""
+        return replace(self, measure=replace(self.measure, tolerance=self.tolerance - part)) if part else self
 
     def within(self, spread: float) -> "Problem":
         """The same problem for the loads that are at most that factor from z0."""

@@ -7,6 +7,7 @@ from ..macromodel.proof import list_gaps
 from ..result import Result
 from ..system.entries import symbol
 from ..system.parameters import Samples
+from ..verify.exports import ABOUT
 
 _CERTIFICATES = {
     "coercivity": "The full model is coercive: a Hermitian part of its system matrix is definite. That "
@@ -34,6 +35,10 @@ def measure(result: Result) -> str:
 def certificate(result: Result) -> list[str]:
     """Paragraphs on what is proven, where, and what is only tested."""
     reduction, verification = result.reduction, result.verification
+    if result.model.accuracy.method == "interpolation":
+        return [
+            "None: nothing bounds the error between the files. It is measured at files left out of the fit."
+        ]
     if verification.data:
         return ["None: nothing bounds the error of a fit. It is measured at every sample of the data."]
     tested = f"{count(len(verification.samples), 'fresh sample')}{_extent(result, verification.samples)}"
@@ -42,6 +47,11 @@ def certificate(result: Result) -> list[str]:
         evidence += (
             " These solves use the exact lines and functions of s. The bounds hold for their approximations, "
             f"which at those samples are off by at most {number(own)}."
+        )
+    if (own := verification.fit_error) is not None:
+        evidence += (
+            f" The bounds hold against {ABOUT}. Their response is up to {number(own)} off the exports' own, "
+            "which is tested at each export and counts against the tolerance."
         )
     bound = reduction.error_bound
     if reduction.certificate == "none" or bound is None:

@@ -44,6 +44,11 @@ class Polynomials:
     def degrees(self) -> Array:
         return np.asarray(self.exponents.sum(axis=1))
 
+    @property
+    def centred(self) -> list[Expression]:
+        """For each parameter, the expression that runs from -1 to 1 over its range."""
+        return [_centred(parameter) for parameter in self.box]
+
     def table(self, points: Array) -> Array:
         """Return the value of each polynomial at the points (N, d), as (N, Q)."""
         values = chebyshev.chebvander(2 * self.box.to_unit(points) - 1, int(self.exponents.max()))
@@ -68,16 +73,21 @@ class Polynomials:
         # An entry that no parameter changes stays exactly so.
         constant = np.ptp(values, axis=0) <= 1e-14 * np.abs(values).max(axis=0)
         matrices[:, constant] = np.outer(self.degrees == 0, values[0, constant])
-        centred = [_centred(parameter) for parameter in self.box]
         return [
-            (reduce(mul, (call("^", x, Number(float(k))) for x, k in zip(centred, row, strict=True) if k), ONE), matrix)
+            (
+                reduce(
+                    mul,
+                    (call("^", x, Number(float(k))) for x, k in zip(self.centred, row, strict=True) if k),
+                    ONE,
+                ),
+                matrix,
+            )
             for row, matrix in zip(self.exponents, matrices, strict=True)
             if matrix.any()
         ]
 
 
 def _centred(parameter: Parameter) -> Expression:
-    """Return the expression that runs from -1 to 1 over the parameter's range."""
     low, high, x = parameter.min, parameter.max, Symbol(parameter.name)
     if parameter.scale == "log":
         return call("log", x / math.sqrt(low * high)) / (math.log(high / low) / 2)

@@ -9,10 +9,11 @@ from ..linalg.arrays import Array
 from ..macromodel.measure import ErrorMeasure
 from ..properties.stability import is_dissipative
 from ..realization.descriptor import Descriptor, descriptor
-from ..realization.poles import eigenvalues, inverted, loaded
-from ..system.parameters import Samples
+from ..realization.poles import eigenvalues, inverted, loaded, resolving_frequencies
+from ..system.parameters import Band, Samples
 from ..system.system import ParametricSystem
 from .domain import Domain
+from .unit_cube import sobol
 
 UNDAMPED = 1e-8
 """A damping ratio below this, a Q above 5e7, cannot be told from none."""
@@ -57,6 +58,29 @@ def resonances(
     if domain.band.min == domain.band.max or not len(points) or _is_aperiodic(system, measure):
         return Samples(np.empty(0), points[:0])
     return Samples.join(*parallel_map(at, list(points)))
+
+
+def telling_samples(
+    system: ParametricSystem, band: Band, measure: ErrorMeasure, lowest: float = 0.0
+) -> Samples:
+    """Return sweeps that resolve every peak of an error, at the nominal point and at a few others.
+
+    `lowest` stands in for a lower end of the band at which the model is singular.
+    """
+    box, low = system.box, max(band.min, lowest)
+    d, sweeps = len(box.varying), []
+    units = np.vstack([np.zeros(d), np.ones(d), sobol(d, 2, np.random.default_rng(0))])
+    for point in [box.nominal, *(box.from_unit(units) if d else ())]:
+        frequencies = np.array([low])
+        if system.degree and low < band.max:
+            pencils = _pencils(descriptor(system, point), measure)
+            roots = np.concatenate([eigenvalues(pencil, 2 * np.pi * band.max) for pencil in pencils])
+            # The response at an undamped root itself is infinite or zero.
+            on_axis = undamped(roots)
+            frequencies = resolving_frequencies(roots[None], low, band.max)[1]
+            frequencies = frequencies[(np.abs(frequencies[:, None] / on_axis - 1) > CLOSEST).all(axis=1)]
+        sweeps.append(Samples.sweep(frequencies, point))
+    return Samples.join(*sweeps)
 
 
 def _is_aperiodic(system: ParametricSystem, measure: ErrorMeasure | None) -> bool:

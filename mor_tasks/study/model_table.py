@@ -33,12 +33,17 @@ Places = Annotated[tuple[int | tuple[int, int | str], ...] | None, BeforeValidat
 
 
 class Export(Table):
-    """One file of several, and the value of each parameter that it was exported at."""
+    """One file of several, and the value of each parameter that it was exported at.
+
+    An export of another mesh has `inputs` and `outputs` of its own.
+    """
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Quantity] = Field(init=False)
 
     file: str
+    inputs: Places = None
+    outputs: Places = None
 
     @property
     def point(self) -> dict[str, float]:

@@ -36,6 +36,7 @@ class ParametricSystem:
     sparse G, B and C, a reduced one dense; D is always dense. `notes` are the assumptions made
     in reading the model, `sources` the files read, and `elements` the size of the circuit it came from.
     If the matrices only approximate some elements, `exact(samples, extended precision)` gives the true H.
+    If they were fitted to `exports`, those are the models that they stand for at some points.
     """
 
     G: AffineMatrix
@@ -48,6 +49,7 @@ class ParametricSystem:
     sources: tuple[Path, ...] = ()
     elements: int | None = None
     exact: Callable[[Samples, bool], Array] | None = None
+    exports: tuple[ParametricSystem, ...] = ()
 
     def __repr__(self) -> str:
         return f"<ParametricSystem of order {self.order}: {self.signals}, {self.box.outline}>"
@@ -128,4 +130,5 @@ class ParametricSystem:
             B=self.B.map(lambda B: np.asarray(B.T @ left).T, (r, self.inputs)),
             C=self.C.map(lambda C: np.asarray(C @ V), (self.outputs, r)),
             exact=None,
+            exports=(),
         )

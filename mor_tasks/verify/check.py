@@ -19,6 +19,7 @@ from ..system.parameters import Samples
 from ..system.system import ParametricSystem
 from .advice import advise
 from .approximation import exact_responses, joint_excess
+from .exports import check_exports
 from .verification import Verification
 
 # Operations for the full solves, some ten seconds, within these numbers of samples.
@@ -44,6 +45,8 @@ def verify(
     with single_blas_thread():
         samples = verification_set(domain, reduced, count, rng, problem.measure)
         full, approximation = exact_responses(problem, samples, problem.sweep("verify", samples))
+        if exports := check_exports(problem, reduced):
+            samples, full = Samples.join(samples, exports.samples), np.concatenate([full, exports.responses])
         approximate = transfer(reduced, samples, problem.measure.accuracy)
         errors = problem.measure.error(full, approximate, samples.frequencies)
         problem.context.progress("verify", "stability and passivity")
@@ -66,6 +69,11 @@ def verify(
             else:
                 proof = proof.unconfirmed()
     failures = failures or joint_excess(problem, proof, approximation)
+    if exports:
+        own = max(errors[: len(errors) - len(exports.samples)].max(), (proof and proof.proof.bound) or 0.0)
+        failures += exports.failure(
+            own if own <= study.reduction.tolerance else 0.0, study.reduction.tolerance
+        )
     if not stability.required:
         passivity = replace(passivity, required=False)
     failures += [finding.reason for finding in (stability, passivity) if finding.fails]
@@ -85,6 +93,7 @@ def verify(
         proof,
         problem.measure,
         approximation_error=approximation,
+        fit_error=exports.error if exports else None,
     )
 
 

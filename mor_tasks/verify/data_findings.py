@@ -1,6 +1,7 @@
 """What the check of a model against samples finds besides its error."""
 
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -23,4 +24,17 @@ class DataFindings:
     dc_s: list[list[float]] | None
     load_errors: dict[str, float | None]
     reachable_tolerance: float | None
+    statements: dict[str, str]
+
+
+@dataclass(frozen=True)
+class FamilyFindings:
+    """The same entry for a family of files; docs/families.md explains each key."""
+
+    left_out_samples: int
+    left_out_error: float | None
+    fitted_error: float | None
+    reachable_tolerance: float | None
+    next_point: dict[str, float]
+    files: list[dict[str, Any]]
     statements: dict[str, str]

@@ -6,17 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..ingest.read import read_original
+from ..ingest.read import Original, from_memory, read_original
 from ..macromodel.macromodel import Macromodel
 from ..study.load import make_study
 from ..study.settings import Study
 from ..study.sources import find_study
 from ..system.parameters import Parameter
-from ..system.sampled import SampledNetwork
 from ..system.system import ParametricSystem
 
 
-def original_of(model: Macromodel, source: Any) -> tuple[ParametricSystem | SampledNetwork, Study]:
+def original_of(model: Macromodel, source: Any) -> tuple[Original, Study]:
     """Return the original of a macromodel with its study, from a study, a model file or a model in memory.
 
     Where there is no study, the macromodel's own settings make one.
@@ -33,11 +32,7 @@ def original_of(model: Macromodel, source: Any) -> tuple[ParametricSystem | Samp
     if isinstance(source, Study):
         return read_original(source), source
     study = make_study({"name": model.name}, own)
-    if isinstance(source, ParametricSystem):
-        return source, study
-    from ..ingest.touchstone.samples import from_network
-
-    return from_network(source, study), study
+    return from_memory(source, study), study
 
 
 def _range(parameter: Parameter) -> dict[str, Any]:

@@ -56,10 +56,7 @@ def verify_sampled(
         warnings = [
             *_band_warning(problem),
             *(_left_out_warning(record.left_out, problem.tolerance) if record else ()),
-            *_coarse_warning(data),
-            *_resonance_warning(data, reduced, poles, max(problem.tolerance, errors.max())),
-            *_dc_warning(data, findings, problem.tolerance),
-            *_reference_warning(data, problem.tolerance),
+            *sweep_warnings(data, reduced, poles, max(problem.tolerance, errors.max()), problem.tolerance),
         ]
     failures = [finding.reason for finding in (stability, passivity) if finding.fails]
     if errors.max() > problem.tolerance:
@@ -151,8 +148,7 @@ def _findings(
     problem: SampledProblem, reduced: ParametricSystem, found: Array, record: FitRecord
 ) -> DataFindings:
     data, quality, left_out = problem.data, problem.quality, record.left_out
-    dc = transfer(reduced, Samples.sweep(0.0, reduced.box.nominal))[0].real
-    dc_error = float(np.abs(dc - data.S[0]).max()) if data.frequencies[0] == 0 else None
+    dc, dc_error = _at_dc(data, reduced)
     reciprocal = bool(np.abs(found - found.transpose(0, 2, 1)).max() <= 1e-9)
     loads = {f"{load:g}": _error_at(load, data, found) for load in _LOADS}
     statements = describe_quality(quality)
@@ -183,6 +179,12 @@ def _findings(
         reachable_tolerance=record.reachable[0] if record.reachable else None,
         statements=statements,
     )
+
+
+def _at_dc(data: SampledNetwork, reduced: ParametricSystem) -> tuple[Array, float | None]:
+    """Return the model's S at DC, and its error if the data has that point."""
+    dc = transfer(reduced, Samples.sweep(0.0, reduced.box.nominal))[0].real
+    return dc, float(np.abs(dc - data.S[0]).max()) if data.frequencies[0] == 0 else None
 
 
 def _error_at(load: float, data: SampledNetwork, found: Array) -> float | None:
@@ -229,6 +231,16 @@ def _left_out_warning(left_out: LeftOut | None, tolerance: float) -> Iterator[st
         )
 
 
+def sweep_warnings(
+    data: SampledNetwork, reduced: ParametricSystem, poles: Array, error: float, tolerance: float
+) -> Iterator[str]:
+    """Yield what the samples cannot show of a model with these poles and this error, at its nominal point."""
+    yield from _coarse_warning(data)
+    yield from _resonance_warning(data, reduced, poles, error)
+    yield from _dc_warning(data, reduced, tolerance)
+    yield from _reference_warning(data, tolerance)
+
+
 def _coarse_warning(data: SampledNetwork) -> Iterator[str]:
     """Samples left out test only some of the steps, and a sweep may be coarse in a few alone."""
     changes = np.abs(np.diff(data.S, axis=0)).max(axis=(1, 2))
@@ -260,15 +272,15 @@ def _resonance_warning(
         )
 
 
-def _dc_warning(data: SampledNetwork, findings: DataFindings, tolerance: float) -> Iterator[str]:
+def _dc_warning(data: SampledNetwork, reduced: ParametricSystem, tolerance: float) -> Iterator[str]:
     if data.frequencies[0] > _FAR_FROM_DC * data.frequencies[-1]:
         yield (
             f"The samples start at {data.frequencies[0]:g} Hz, so the model's operating point and the end of "
             "its step response do not come from the data. Add a DC point if they matter."
         )
-    elif findings.dc_error and findings.dc_error > max(1e-6, tolerance / 10):
+    elif (error := _at_dc(data, reduced)[1]) and error > max(1e-6, tolerance / 10):
         yield (
-            f"At DC the model is {findings.dc_error:.2g} from the data. A fit keeps a DC point only as "
+            f"At DC the model is {error:.2g} from the data. A fit keeps a DC point only as "
             "far as that is real, and passive and reciprocal where the model is."
         )
 

@@ -8,7 +8,7 @@ from ..macromodel.measure import ErrorMeasure
 from ..proof.prover import BandProof
 from ..properties.finding import Finding
 from ..system.parameters import Samples
-from .data_findings import DataFindings
+from .data_findings import DataFindings, FamilyFindings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -16,7 +16,8 @@ class Verification:
     """Full and reduced responses (N, outputs, inputs) and their errors (N,) at fresh samples.
 
     A part of the samples lies at the nominal point and spans the band. `failures` says, one
-    sentence each, what was not met; `warnings` what deserves a look all the same.
+    sentence each, what was not met; `warnings` what deserves a look all the same. `fit_error` is that of
+    matrices fitted to exports, against those.
     """
 
     samples: Samples
@@ -30,7 +31,8 @@ class Verification:
     proof: BandProof | None = None
     measure: ErrorMeasure = field(default_factory=lambda: ErrorMeasure("absolute"))
     approximation_error: float | None = None
-    data: DataFindings | None = None
+    data: DataFindings | FamilyFindings | None = None
+    fit_error: float | None = None
 
     def __repr__(self) -> str:
         verdict = "passed" if self.passed else f"failed ({self.failures[0][:200]})"

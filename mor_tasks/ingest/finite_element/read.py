@@ -25,8 +25,12 @@ def read_matrices(path: Path, kind: Kind, study: Study) -> Variables:
     """`path` is the study's file, or the first of its exports."""
     if not study.model.exports:
         return _read(path, kind)
+    return FittedVariables(read_exports(study), study)
+
+
+def read_exports(study: Study) -> list[Variables]:
     files = [model_file(study, export.file) for export in study.model.exports]
-    return FittedVariables([_read(file, kind_of(file)) for file in files], study)
+    return [_read(file, kind_of(file)) for file in files]
 
 
 def _read(path: Path, kind: Kind) -> Variables:

@@ -1,7 +1,7 @@
 """Read as much of a model as can be read before its ports, nets or expressions are chosen."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +9,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...generators.catalogue import choose
+from ...macromodel.proof import name_point
 from ...study.model_table import ModelTable
 from ...study.settings import Study
+from ...system.family import Family
 from ...system.sampled import SampledNetwork
 from ...system.system import ParametricSystem
 from ..finite_element.read import read_matrices
@@ -18,7 +20,7 @@ from ..kind import Kind
 from ..matrices.assemble import assemble
 from ..matrices.roles import FORMS, KEYS, Namesakes, UnchosenError
 from ..matrices.variables import Variables
-from ..read import locate, read_model
+from ..read import locate, read_model, read_original
 from .matrix_kinds import LARGEST_TO_FACTORIZE
 from .modes import lowest_modes
 
@@ -47,11 +49,23 @@ def explore(study: Study) -> Exploration:
         return Exploration({"built-in model": name}, offers=offers, system=read_model(study))
     path, kind = locate(study)
     found = Exploration({"file": str(path), "format": kind})
-    if kind == "Touchstone":
-        from ..touchstone.read import read_touchstone
-
-        found.data = read_touchstone(path, study)
-        return found
+    if kind in ("Touchstone", "MDIF", "CITI") or (study.model.exports and study.parameters):
+        try:
+            original = read_original(study)
+        except UnchosenError:
+            original = None
+        if isinstance(original, Family):
+            found.lists["files"] = tuple(
+                f"{label}: {name_point(original.extent.named(point))}"
+                for label, point in zip(original.labels, original.points, strict=True)
+            )
+            found.facts["shown here"] = original.labels[0]
+            original = replace(original.members[0], notes=original.notes)
+            found.system = original if isinstance(original, ParametricSystem) else None
+        if isinstance(original, SampledNetwork):
+            found.data = original
+        if found.system or found.data:
+            return found
     (_explore_circuit if kind in ("SPICE", "SPEF") else _explore_matrices)(found, path, kind, study)
     return found
 

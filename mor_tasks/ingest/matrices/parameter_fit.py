@@ -18,13 +18,22 @@ from ...expressions.expression import ONE, Expression, Number, Symbol, call
 from ...expressions.parser import parse_expression
 from ...host.text import suggest
 from ...linalg.arrays import Array, Matrix
+from ...sampling.coverage import interactions, trial_points
 from ...study.settings import Study
+from ...system.parameters import ParameterBox
+from ..exports import extent_of, require_interactions, require_ranges, undetermined, values_of
 from .variables import Variables
 
 MISFIT = 2e-9  # Nastran writes ten digits, the other programs more.
 _POWERS = (0, 1, -1, 2, 3, -2, -3)  # Lengths enter solids, plates and beams with these.
+# Functions that are alike at the exports must be alike to this share all over the box.
+_ALIKE = 1e3 * MISFIT
 _MOST_CANDIDATES = 3000  # Products of powers: all of them for four parameters.
 _MOST_SUBSETS = 5000  # Of one size, so that the search ends within seconds.
+
+
+class NoShortSum(InputError):
+    """The exports are not one mesh whose matrices are a short sum."""
 
 
 class FittedVariables(Variables):
@@ -35,7 +44,8 @@ class FittedVariables(Variables):
         super().__init__(first.stored, first.file, first.dofs, first.defaults, first.notes)
         self._exports, self._study = exports, study
         self._fits: dict[str, list[tuple[Expression, Matrix]]] = {}
-        self._points = _points(study)
+        self._points = values_of([export.point for export in study.model.exports], study)
+        require_ranges(self._points, study)
         self.parameters = frozenset(self._points)
         self.sources = list(dict.fromkeys(path for export in exports for path in export.sources))
         for export in exports[1:]:
@@ -78,13 +88,15 @@ class FittedVariables(Variables):
         entries = _scaled_entries(matrices)
         chosen = _fewest_functions(entries, self._table)
         if chosen is None:
-            raise self._study.refusal(
+            found = self._study.refusal(
                 "model.exports",
                 f"{name} is not a sum of fewer than {count} powers of {', '.join(self._points)} "
                 f"times constant matrices, to {MISFIT:g}",
                 "Add exports: it takes one more than there are terms. Keep the mesh and stretch it, write "
                 'coordinates in full, and name any other function, as in functions = ["1/(1 + nu)"].',
             )
+            raise NoShortSum(found.problem, found.remedy, file=found.file, line=found.line)
+        self._require_determined(name, chosen)
         table = self._table[:, chosen]
         sizes = linalg.norm(table, axis=0)
         weights = linalg.pinv(table / sizes) / sizes[:, None]
@@ -98,30 +110,35 @@ class FittedVariables(Variables):
             for function, row in zip(functions, weights, strict=True)
         ]
 
+    def _require_determined(self, name: str, chosen: list[int]) -> None:
+        """Refuse a fit that the exports cannot tell from another, which differs from it in the box.
 
-def _points(study: Study) -> dict[str, Array]:
-    """The value of each parameter at each export."""
-    points = [export.point for export in study.model.exports]
-
-    def refuse(problem: str, remedy: str) -> InputError:
-        return study.refusal("model.exports", problem, remedy)
-
-    if not points[0] or any(point.keys() != points[0].keys() for point in points):
-        example = '{ file = "thin.sti", t = 1.5 }'
-        raise refuse("the exports do not all give the same parameters", f"Write each like {example}.")
-    if any(a == b for a, b in itertools.combinations(points, 2)):
-        raise refuse("two exports are at the same point", "Remove one, or correct its values.")
-    values = {name: np.array([point[name] for point in points]) for name in points[0]}
-    for name, taken in values.items():
-        if (span := study.parameters.get(name)) is None:
-            example = f"{name} = {{ min = {taken.min():g}, max = {taken.max():g} }}"
-            raise refuse(f"the parameter '{name}' has no range", f"Add {example} under [parameters].")
-        if span.min < taken.min() or span.max > taken.max():
-            raise refuse(
-                f"the exports cover {name} from {taken.min():g} to {taken.max():g}, less than its range",
-                "Narrow the range, or export at its ends.",
-            )
-    return values
+        That is so if a further function is a sum of the chosen ones at the exports, but not elsewhere.
+        """
+        extent, points = extent_of(self._points, self._study)
+        if len(points) >= interactions(extent, points).shape[1]:
+            require_interactions(self._study, extent, points)
+        ranges = ParameterBox(tuple(p for p in self._study.box() if p.name in extent.names))
+        trials = trial_points(ranges)
+        values = {key: x[0] for key, x in self._points.items()} | dict(
+            zip(ranges.names, trials.T, strict=True)
+        )
+        everywhere = np.column_stack(
+            [np.broadcast_to(f.evaluate(values), len(trials)) for f in self._functions]
+        )
+        usable = np.isfinite(everywhere).all(axis=0)
+        sizes = linalg.norm(self._table, axis=0) / np.sqrt(len(points))
+        known, everywhere, added = self._table / sizes, np.where(usable, everywhere, 0) / sizes, []
+        while len(added) < len(trials):
+            weights = linalg.lstsq(known[:, chosen], known)[0]
+            alike = usable & (np.abs(known - known[:, chosen] @ weights).max(axis=0) <= MISFIT)
+            apart = np.abs(everywhere - everywhere[:, chosen] @ weights)[:, alike].max(axis=1, initial=0)
+            if apart.max() <= _ALIKE:
+                break
+            added.append(int(np.argmax(apart)))
+            known = np.vstack([known, everywhere[added[-1]]])
+        if added:
+            raise undetermined(self._study, ranges, trials[added], f"other functions fit {name} just as well")
 
 
 def _powers(names: list[str]) -> Iterator[Expression]:
@@ -187,8 +204,8 @@ def _fewest_functions(entries: Array, table: Array) -> list[int] | None:
     return None
 
 
-def _other_mesh(export: Variables, first: Variables) -> InputError:
-    return InputError(
+def _other_mesh(export: Variables, first: Variables) -> NoShortSum:
+    return NoShortSum(
         f"the matrices or unknowns are not those of {first.file}",
         "Export one mesh each time, with the same numbers and constraints; only move its nodes.",
         file=export.file,

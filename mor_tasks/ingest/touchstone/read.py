@@ -22,7 +22,7 @@ from .samples import sampled_network
 
 def read_touchstone(path: Path, study: Study) -> SampledNetwork:
     suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name, flags=re.IGNORECASE)).suffix
-    layout = read_layout(_text(unpack(path, path), path), path, suffix)
+    layout = read_layout(text_of(unpack(path, path), path), path, suffix)
     parsed, notes = _parse(layout), []
     z0 = np.broadcast_to(layout.reference or [50.0], layout.ports).astype(float)
     mixing = _mixing(layout, z0)
@@ -49,7 +49,7 @@ def read_touchstone(path: Path, study: Study) -> SampledNetwork:
     )
 
 
-def _text(data: bytes, path: Path) -> str:
+def text_of(data: bytes, path: Path) -> str:
     """Only comments hold more than ASCII, and instruments write them in any code page."""
     try:
         return decode(data, path)

@@ -21,15 +21,15 @@ _LARGEST = 1e6
 _DATA = "sampled data"
 
 
-def from_network(network: Any, study: Study) -> SampledNetwork:
+def from_network(network: Any, study: Study, path: Path | None = None) -> SampledNetwork:
     """The samples of a `skrf.Network`, which is left as it is."""
     if not isinstance(network, skrf.Network):
-        remedy = "Give the result of build_system, or a skrf.Network."
+        remedy = "Give the result of build_system, a skrf.Network or a skrf.NetworkSet."
         raise InputError(f"a {type(network).__name__} is not a model", remedy)
     if not len(network.f):
         raise InputError("the network has no frequencies", "Give one with samples of S.")
     return sampled_network(
-        network.f, network.s, network.z0, study, names=network.port_names, definition=network.s_def
+        network.f, network.s, network.z0, study, names=network.port_names, definition=network.s_def, path=path
     )
 
 

@@ -52,9 +52,9 @@ class Fit:
         return np.asarray(self.form.response(self.unknowns(file.point), file.omegas) - file.S)
 
     def with_polynomials(self, polynomials: Polynomials) -> Fit:
-        """Return the same model in polynomials that begin with its own."""
-        extra = len(polynomials) - len(self.polynomials)
-        return replace(self, polynomials=polynomials, coefficients=np.pad(self.coefficients, ((0, extra), (0, 0))))
+        """Return the same model in these polynomials, which include its own."""
+        places = (polynomials.exponents[:, None] == self.polynomials.exponents).all(axis=2)
+        return replace(self, polynomials=polynomials, coefficients=places @ self.coefficients)
 
     @property
     def stiffness(self) -> Array:
@@ -69,10 +69,10 @@ class _Linearised:
 
     def __init__(self, fit: Fit, files: Sequence[File]) -> None:
         self.fit, self.table = fit, fit.polynomials.table(np.array([file.point for file in files]))
-        self.jacobians, self.grams = zip(*parallel_map(self._of_file, files), strict=True)
+        self.jacobians, grams = zip(*parallel_map(self._of_file, files), strict=True)
         Q, n = fit.coefficients.shape
         products = (self.table[:, :, None] * self.table[:, None, :]).reshape(len(files), -1)
-        blocks = products.T @ np.array(self.grams).reshape(len(files), -1)
+        blocks = products.T @ np.array(grams).reshape(len(files), -1)
         self.matrix = blocks.reshape(Q, Q, n, n).transpose(0, 2, 1, 3).reshape(Q * n, Q * n)
         self.matrix[np.diag_indices(Q * n)] += fit.stiffness
 
@@ -82,15 +82,17 @@ class _Linearised:
 
     def back(self, residuals: Sequence[Array]) -> Array:
         """Return the transposed Jacobian times the residuals, flat."""
-        return (self.table.T @ np.array([r @ J for J, r in zip(self.jacobians, residuals, strict=True)])).ravel()
+        return (
+            self.table.T @ np.array([r @ J for J, r in zip(self.jacobians, residuals, strict=True)])
+        ).ravel()
 
     def forward(self, step: Array) -> list[Array]:
         changes = self.table @ step.reshape(self.fit.coefficients.shape)
         return [J @ change for J, change in zip(self.jacobians, changes, strict=True)]
 
 
-def improved(fit: Fit, files: Sequence[File], steps: int, gain: float) -> tuple[Fit, int]:
-    """Return a fit of lower cost and the steps taken. They end once a few of them gain less than `gain`."""
+def improved(fit: Fit, files: Sequence[File], steps: int, gain: float) -> Fit:
+    """Return a fit of lower cost. The steps end once a few of them gain less than `gain`."""
 
     def moved(step: Array) -> Fit:
         return replace(fit, coefficients=fit.coefficients + step.reshape(fit.coefficients.shape))
@@ -125,25 +127,7 @@ def improved(fit: Fit, files: Sequence[File], steps: int, gain: float) -> tuple[
             break
         fit, residuals, damping = trial, found, damping / 4
         costs.append(cost)
-    return fit, len(costs)
-
-
-def forecast(fit: Fit, files: Sequence[File], left_out: Sequence[int]) -> list[Array]:
-    """Return the misfit (N, ports, ports) at each of these files if it were left out, to first order.
-
-    With the covariance V of the unknowns at its point, a file's residual r becomes (I - J V J^T)^-1 r.
-    """
-    linear, (Q, n) = _Linearised(fit, files), fit.coefficients.shape
-    linear.matrix[np.diag_indices(Q * n)] += _LEAST_DAMPING * linear.matrix.diagonal().max()
-    covariance = linalg.inv(linear.matrix, check_finite=False).reshape(Q, n, Q, n)
-
-    def without(k: int) -> Array:
-        file, J, phi = files[k], linear.jacobians[k], linear.table[k]
-        V, misfit = np.einsum("a,aibj,b->ij", phi, covariance, phi, optimize=True), fit.misfit(file)
-        change = np.linalg.solve(np.eye(n) - V @ linear.grams[k], V @ (_flat(misfit, file) @ J))
-        return np.asarray(misfit + fit.form.jacobian(fit.unknowns(file.point), file.omegas) @ change)
-
-    return parallel_map(without, left_out)
+    return fit
 
 
 def _flat(values: Array, file: File) -> Array:

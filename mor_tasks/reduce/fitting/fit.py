@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...host.numbers import rounded_up
 from ...host.threads import single_blas_thread
 from ...linalg.arrays import Array
 from ...problem.sampled import FitRecord, LeftOut, SampledProblem
@@ -70,20 +71,14 @@ def fit_samples(problem: SampledProblem) -> tuple[Reduction, FitRecord]:
 
 def _with_reachable(fitter: "_Fitter", best: _Fit) -> tuple[_Fit, tuple[float, int] | None]:
     """A tolerance is named only after a run with it has passed, which the user's run then repeats."""
-    tolerance = _rounded_up(1.03 * best.error)
+    tolerance = rounded_up(1.03 * best.error)
     for _ in range(_CONFIRMATIONS):
         found = fitter.fit(tolerance)
         if found.error <= tolerance:
             return found if found.merit <= _NEAR * best.merit else best, (tolerance, found.model.order)
         best = found if found.error < best.error else best
-        tolerance = _rounded_up(max(_NEAR * tolerance, min(1.03 * found.error, 1.5 * tolerance)))
+        tolerance = rounded_up(max(_NEAR * tolerance, min(1.03 * found.error, 1.5 * tolerance)))
     return best, None
-
-
-def _rounded_up(value: float) -> float:
-    """To two digits, as a user would type them."""
-    exponent = math.floor(math.log10(value)) - 1
-    return float(f"{math.ceil(value / 10.0**exponent)}e{exponent}")
 
 
 @dataclass
@@ -148,10 +143,20 @@ def _first_choice(target: Target) -> Array:
     if count >= _FEWEST:
         fitted[min(_STRIDE, count) // 2 : -2 : _STRIDE] = False
     if fitted.sum() > _MOST_FITTED:
-        # Equal shares for steps of the sweep, of log frequency and of S, so that no sharp feature is lost.
-        logs = np.log(np.maximum(target.omegas, target.lowest))
-        steps = np.ones(count - 1), np.diff(logs), np.abs(np.diff(target.S, axis=0)).max(axis=(1, 2))
-        way = np.r_[0, np.cumsum(sum(step / (step.sum() or 1) for step in steps))]
-        fitted &= np.r_[True, np.diff(np.floor(way / way[-1] * _MOST_FITTED)) > 0]
-        fitted[[0, 1, -1]] = True
+        fitted &= thinned(target.omegas, target.S, _MOST_FITTED)
     return fitted
+
+
+def thinned(omegas: Array, S: Array, count: int) -> Array:
+    """Say which samples of a sweep to keep, so that about `count` remain, the ends among them.
+
+    Steps of the sweep, of log frequency and of S get equal shares, so that no sharp feature is lost.
+    """
+    if len(omegas) <= count:
+        return np.ones(len(omegas), dtype=bool)
+    logs = np.log(np.maximum(omegas, omegas[omegas > 0][0]))
+    steps = np.ones(len(omegas) - 1), np.diff(logs), np.abs(np.diff(S, axis=0)).max(axis=(1, 2))
+    way = np.r_[0, np.cumsum(sum(step / (step.sum() or 1) for step in steps))]
+    kept = np.r_[True, np.diff(np.floor(way / way[-1] * count)) > 0]
+    kept[[1, -1]] = True
+    return kept

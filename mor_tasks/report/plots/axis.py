@@ -9,6 +9,7 @@ import numpy as np
 
 from ...host.numbers import number, prefix, quantity
 from ...linalg.arrays import Array
+from ...macromodel.proof import name_point
 from ...result import Result
 from ...system.parameters import Parameter
 
@@ -104,10 +105,19 @@ def frequency_axis(result: Result) -> Axis | None:
     )
 
 
+def shown_point(result: Result) -> tuple[Array, str]:
+    """Return the point at which responses are drawn, and its name: of a family, the file nearest the nominal."""
+    box, points = result.model.parameters, result.verification.samples.points
+    if not result.verification.data or (points == box.nominal).all(axis=1).any():
+        return box.nominal, "the nominal point"
+    nearest = points[np.argmin(np.linalg.norm(box.to_unit(points) - box.to_unit(box.nominal[None]), axis=1))]
+    return nearest, name_point(box.named(nearest))
+
+
 def nominal_sweep(result: Result) -> Array:
-    """Indices of the verification samples at the nominal point, by rising frequency."""
+    """Return the indices of the verification samples at the point shown, by rising frequency."""
     samples = result.verification.samples
-    indices = np.flatnonzero((samples.points == result.model.parameters.nominal).all(axis=1))
+    indices = np.flatnonzero((samples.points == shown_point(result)[0]).all(axis=1))
     return indices[np.argsort(samples.frequencies[indices])]
 
 

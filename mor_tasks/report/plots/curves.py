@@ -10,7 +10,7 @@ from ...result import Result
 from ...system.entries import Entry
 from ...system.parameters import Samples
 from ...system.system import ParametricSystem
-from .axis import Axis, frequency_axis, nominal_sweep, swept_parameters
+from .axis import Axis, frequency_axis, nominal_sweep, shown_point, swept_parameters
 from .chart import NoPlot
 from .entries import selection, telling_entries
 from .errors import error_scale
@@ -43,7 +43,7 @@ def curves(result: Result) -> Curves:
     verification, system = result.verification, result.model.system
     axis, swept, samples = frequency_axis(result), swept_parameters(result), verification.samples
     if axis:
-        indices, where = nominal_sweep(result), " at the nominal point" * bool(swept)
+        indices, where = nominal_sweep(result), f" at {shown_point(result)[1]}" * bool(swept)
         sampled = samples.frequencies[indices]
     else:
         axis, where = Axis.of(system.box.parameters[swept[0]]), ""
@@ -58,7 +58,7 @@ def curves(result: Result) -> Curves:
     if axis.unit and system.order * system.degree <= _MOST_STATES:
         fine = np.union1d(sampled, axis.grid(_CURVE_POINTS))
         fine = fine[fine >= samples.frequencies.min()] if not axis.low else fine
-        H = transfer(_restricted(system, rows, columns), Samples.sweep(fine, system.box.nominal))
+        H = transfer(_restricted(system, rows, columns), Samples.sweep(fine, shown_point(result)[0]))
         reduced = np.diagonal(H, axis1=1, axis2=2)
     caption = f"Lines: the macromodel{where}. Dots: the {verification.original}, at verification samples."
     allowed = np.zeros(len(indices))

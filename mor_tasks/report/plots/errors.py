@@ -52,6 +52,8 @@ def error_plot(result: Result, x: Axis, values: Array) -> Drawing:
             chart.axes.plot(*at, marker, color=colour, markersize=4, alpha=0.7, label=label)
     draw_tolerance(chart, y, result)
     caption = f"{count(len(errors), 'verification sample')}, each against the {result.verification.original}."
+    if result.model.accuracy.method == "interpolation":
+        caption += " For a file that was left out of a fit, the error is the larger one of that fit and the macromodel."
     return chart.finish(caption + " Smaller errors lie on the lower edge." * bool((errors < y.low).any()))
 
 

@@ -10,7 +10,7 @@ from ...realization.evaluate import transfer
 from ...realization.network import ports_of, scattering
 from ...result import Result
 from ...system.parameters import Samples
-from .axis import Axis, nominal_sweep
+from .axis import Axis, nominal_sweep, shown_point
 from .chart import COLOURS, Chart, Drawing, NoPlot, log_axis, plain
 
 _CURVE_POINTS, _DECADES, _MOST_PORTS = 400, 12, 3
@@ -64,7 +64,9 @@ def impedances(result: Result) -> Impedances:
     fine, z0, series = sampled, np.array(ports.z0), len(ports.z0) == 2 and is_part(result)
     if system.order * system.degree <= _MOST_STATES and len(z0) <= _MOST_SWEPT_PORTS:
         fine = np.union1d(sampled, np.geomspace(sampled[0], sampled[-1], _CURVE_POINTS))
-        reduced = scattering(transfer(system, Samples.sweep(fine, system.box.nominal), 0), ports.response, z0)
+        reduced = scattering(
+            transfer(system, Samples.sweep(fine, shown_point(result)[0]), 0), ports.response, z0
+        )
     shown = np.arange(1 if series else min(len(z0), _MOST_PORTS))
 
     def driving_point(S: Array) -> Array:
@@ -76,7 +78,7 @@ def impedances(result: Result) -> Impedances:
         return np.asarray(z0[shown] * (1 / ratio if series else ratio))
 
     others = " with the other pin grounded" if series else " with the other ports open" * (len(z0) > 1)
-    caption = f"Lines: the macromodel at the nominal point{others}. Dots: the {result.verification.original}."
+    caption = f"Lines: the macromodel at {shown_point(result)[1]}{others}. Dots: the {result.verification.original}."
     names = [plain(ports.names[k], 14) for k in shown]
     return Impedances(names, sampled, driving_point(full), fine, driving_point(reduced), caption)
 

@@ -17,6 +17,8 @@ def orders_plot(result: Result) -> Drawing:
     chart.axes.plot(*at[:, :-1], "o", color=BLUE, markersize=4, label="tried")
     chart.axes.plot(*at[:, -1:], "*", color=COLOURS[1], markersize=12, label="macromodel")
     draw_tolerance(chart, y, result)
+    if result.model.accuracy.method == "interpolation":
+        return chart.finish("Each dot is a model's largest error at files that were left out of it.")
     return chart.finish(
         "Each dot is the error at the fitted samples plus what was left of the passivity violation. "
         "The fits with common poles come first and are the largest; the others are cut from them."

@@ -1,0 +1,92 @@
+"""The parameter values of a family's files, checked against each other and against the study's ranges."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..linalg.arrays import Array
+from ..sampling.coverage import missing_points, name_exports
+from ..study.settings import ParameterRange, Study
+from ..system.family import Family
+from ..system.parameters import Parameter, ParameterBox
+
+MOST_PARAMETERS, MOST_FILES = 3, 400
+
+
+def refusal(study: Study, problem: str, remedy: str) -> InputError:
+    return study.refusal("model.exports" if study.model.exports else "model.file", problem, remedy)
+
+
+def values_of(points: Sequence[Mapping[str, float]], study: Study) -> dict[str, Array]:
+    """Return the value (N,) of each parameter at each export."""
+    if not points[0] or any(point.keys() != points[0].keys() for point in points):
+        example = '{ file = "thin.sti", t = 1.5 }'
+        raise refusal(study, "the exports do not all give the same parameters", f"Write each like {example}.")
+    values = {name: np.array([point[name] for point in points], dtype=float) for name in points[0]}
+    if len(np.unique(np.column_stack(list(values.values())), axis=0)) < len(points):
+        raise refusal(study, "two exports are at the same point", "Remove one, or correct its values.")
+    return values
+
+
+def require_ranges(values: Mapping[str, Array], study: Study) -> None:
+    """Refuse a parameter without a range, or with one that the exports do not reach."""
+    for name, taken in values.items():
+        if (span := study.parameters.get(name)) is None:
+            example = f"{name} = {{ min = {taken.min():g}, max = {taken.max():g} }}"
+            raise refusal(study, f"the parameter '{name}' has no range", f"Add {example} under [parameters].")
+        slack = 1e-12 * np.abs(taken).max()
+        if span.min < taken.min() - slack or span.max > taken.max() + slack:
+            raise refusal(
+                study,
+                f"the exports cover {name} from {taken.min():g} to {taken.max():g}, less than its range",
+                "Narrow the range, or export at its ends.",
+            )
+
+
+def with_ranges(values: Mapping[str, Array], study: Study) -> Study:
+    """Return the study, in which a parameter without a range gets all that the files cover."""
+    ranges = {name: ParameterRange(min=x.min(), max=x.max()) for name, x in values.items()}
+    return study.model_copy(update={"parameters": ranges | study.parameters})
+
+
+def extent_of(values: Mapping[str, Array], study: Study) -> tuple[ParameterBox, Array]:
+    """Return the box that the exports span in the parameters that differ among them, and their points."""
+    varying = {name: x for name, x in values.items() if np.ptp(x)}
+    parameters = []
+    for name, x in varying.items():
+        scale = study.parameters[name].scale if x.min() > 0 else "linear"
+        parameters.append(Parameter(name, float(x.min()), float(x.max()), float(np.median(x)), scale))
+    count = len(next(iter(values.values())))
+    return ParameterBox(tuple(parameters)), np.array(list(varying.values())).reshape(-1, count).T
+
+
+def undetermined(study: Study, extent: ParameterBox, points: Array, why: str) -> InputError:
+    """Return the refusal of exports that leave the model open at these points."""
+    problem = f"the exports do not determine the model all over the box: {why}"
+    return refusal(study, problem, f"Add exports at {name_exports(extent, points)}.")
+
+
+def require_interactions(study: Study, extent: ParameterBox, points: Array) -> None:
+    if len(missing := missing_points(extent, points)):
+        raise undetermined(study, extent, missing, "they do not show how its parameters act together")
+
+
+def checked(family: Family, study: Study) -> Family:
+    """Return a family that can be interpolated, and tested at files left out; refuse any other."""
+    extent, count = family.extent, len(family.members)
+    if not 1 <= len(extent) <= MOST_PARAMETERS or count > MOST_FILES:
+        raise refusal(
+            study,
+            f"there are {count} files over {len(extent)} parameter(s)",
+            f"Give up to {MOST_FILES} files, in which 1 to {MOST_PARAMETERS} parameters differ.",
+        )
+    require_interactions(study, extent, family.points)
+    # Between two values, nothing tells a straight line from a curve.
+    straight = [p.name for p, x in zip(extent, family.points.T, strict=True) if len(np.unique(x)) < 3]
+    if straight:
+        middle = extent.from_unit(np.full((1, len(extent)), 0.5))
+        why = f"{straight[0]} has only two values, so no file can test what lies between them"
+        raise undetermined(study, extent, middle, why)
+    return replace(family, notes=tuple(dict.fromkeys(family.notes)))

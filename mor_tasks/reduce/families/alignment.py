@@ -1,0 +1,220 @@
+"""Coordinates in which the reduced models of a family change smoothly, whatever their meshes.
+
+Only what the response shows is used. Each model is taken to its modes, which have unit stiffness. A mode
+that keeps clear of its neighbours is a coordinate by itself. Modes that cross or veer have kinks, but their
+common space has none: there the coordinates are the inputs' Krylov vectors, which any mixing of those modes
+leaves alone. The modes above the last one kept are one more such space, of which the first few vectors
+remain: the static correction, and its mass. Each coordinate's sign is the one that makes it smoothest.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, optimize
+
+from ...linalg.arrays import Array
+from ...sampling.polynomials import Polynomials
+from ...system.system import ParametricSystem
+from .interpolation import fitting_matrix, roughness
+
+# A Krylov vector with less than this share of new direction, at any member, adds no coordinate.
+_DEPENDENT = 1e-4
+# A mode is taken as absent from a member if no frequency there is within this share of its neighbour's.
+_ABSENT = 0.15
+_BEAM = 32  # choices of signs that are followed at once
+
+
+class Modes(NamedTuple):
+    """A reduced model in its modes: the matrices (Q, r, r) of G, the loads (r, columns) and masses (r,).
+
+    The masses fall, and are about one over the squared angular frequency.
+    """
+
+    matrices: Array
+    loads: Array
+    masses: Array
+
+    @classmethod
+    def of(cls, system: ParametricSystem, shift: float) -> Modes:
+        """Take the modes at the nominal point, with `shift` times the mass added to the stiffness.
+
+        Raises LinAlgError unless that sum is definite.
+        """
+        values = system.values(system.box.nominal)
+        K, M = (np.real(system.G.coefficient(power, values)) for power in (0, system.degree))
+        sign = np.sign(np.trace(M))
+        masses, V = linalg.eigh(sign * (M + M.T) / 2, sign * (K + K.T + shift * (M + M.T)) / 2)
+        V = V[:, ::-1]
+        return cls(V.T @ system.G.stack @ V, V.T @ system.B.stack[0], masses[::-1])
+
+    def visible(self, least: float) -> Array:
+        """Return the indices of the modes that take at least this share of some load's static deflection."""
+        shares = self.loads**2 / np.maximum((self.loads**2).sum(axis=0), 1e-300)
+        return np.flatnonzero(shares.max(axis=1) >= least)
+
+
+class Layout(NamedTuple):
+    """The modes that are kept: how many, after which of them a cluster ends, and how they are picked.
+
+    `levels` is the number of Krylov steps in the modes above. `least` is the share that makes a mode
+    visible. If `tracked`, a mode may be absent from a member, as where it has a node at the input.
+    """
+
+    count: int
+    cuts: tuple[int, ...]
+    levels: int
+    least: float
+    tracked: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Aligner:
+    """The members' modes, with their points (N, d) and polynomials of high degree over their box."""
+
+    members: Sequence[Modes]
+    points: Array
+    polynomials: Polynomials
+
+    def aligned(self, layout: Layout) -> tuple[Array, Array]:
+        """Return the matrices (N, Q, r, r) and loads (N, r, columns) in common coordinates."""
+        members, ends = self.picked(layout), [0, *layout.cuts, layout.count]
+        clusters = [_krylov_bases(members, slice(a, b), None) for a, b in pairwise(ends) if a < b]
+        clusters.append(_krylov_bases(members, slice(layout.count, None), layout.levels))
+        bases = [linalg.block_diag(*blocks) for blocks in zip(*clusters, strict=True)]
+        matrices = np.array([V.T @ x.matrices @ V for x, V in zip(members, bases, strict=True)])
+        loads = np.array([V.T @ x.loads for x, V in zip(members, bases, strict=True)])
+        masses = np.array([(V.T * x.masses) @ V for x, V in zip(members, bases, strict=True)])
+        signs = self._signs(masses, loads)
+        return matrices * signs[:, None, :, None] * signs[:, None, None, :], loads * signs[:, :, None]
+
+    def kinks(self, layout: Layout) -> Array:
+        """Return, for the gap after each mode but the last, how far the modes below it are from smooth."""
+        lower = np.cumsum(np.log([x.masses[: layout.count] for x in self.picked(layout)]), axis=1)[:, :-1]
+        return np.asarray(np.einsum("ij,ik,kj->j", lower, self._curvature, lower))
+
+    @property
+    def _curvature(self) -> Array:
+        """The roughness of what remains of values once their trend is taken off."""
+        trend = Polynomials.up_to(self.polynomials.box, 1)
+        rest = np.eye(len(self.points)) - trend.table(self.points) @ fitting_matrix(trend, self.points)
+        return np.asarray(rest.T @ roughness(self.polynomials, self.points) @ rest)
+
+    def picked(self, layout: Layout) -> list[Modes]:
+        """Return the members with the kept modes first, by frequency. Raises IndexError if one has too few."""
+        visible = [x.visible(layout.least) for x in self.members]
+        if layout.tracked:
+            chosen = self._tracked(visible, layout.count)
+        else:
+            chosen = np.array([indices[np.arange(layout.count)] for indices in visible])
+        members = []
+        for x, indices in zip(self.members, chosen, strict=True):
+            order = np.r_[indices, np.setdiff1d(np.arange(len(x.masses)), indices)]
+            # The index -1 of an absent mode picks a new one, which nothing drives.
+            matrices, loads, masses = (
+                np.pad(x.matrices, ((0, 0), (0, 1), (0, 1))),
+                np.pad(x.loads, ((0, 1), (0, 0))),
+                np.r_[x.masses, 0],
+            )
+            members.append(Modes(matrices[:, order][:, :, order], loads[order], masses[order]))
+        for j in np.flatnonzero((chosen < 0).any(axis=0)):
+            self._fill(members, j, chosen[:, j] >= 0)
+        orders = [np.r_[np.argsort(-x.masses[: layout.count]), layout.count : len(x.masses)] for x in members]
+        return [
+            Modes(x.matrices[:, k][:, :, k], x.loads[k], x.masses[k])
+            for x, k in zip(members, orders, strict=True)
+        ]
+
+    def _tracked(self, visible: list[Array], count: int) -> Array:
+        """Return each member's index (N, count) of each mode, or -1, from the member that shows most."""
+        chosen, units = np.full((len(visible), count), -1), self.polynomials.box.to_unit(self.points)
+        logs = [
+            np.log(x.masses[k].clip(1e-300) / x.masses[k[0]]) / 2
+            for x, k in zip(self.members, visible, strict=True)
+        ]
+        start = max(
+            (k for k in range(len(logs)) if len(logs[k]) >= count),
+            key=lambda k: logs[k][count - 1],
+            default=len(logs),
+        )
+        chosen[start], expected = visible[start][:count], {start: logs[start][:count]}
+        for k in np.argsort(np.linalg.norm(units - units[start], axis=1), kind="stable")[1:]:
+            near = expected[min(expected, key=lambda other: float(np.linalg.norm(units[other] - units[k])))]
+            costs = np.c_[(near[:, None] - logs[k]) ** 2, np.full((count, count), _ABSENT**2)]
+            match = optimize.linear_sum_assignment(costs)[1]
+            present = match < len(logs[k])
+            chosen[k, present], expected[k] = visible[k][match[present]], near.copy()
+            expected[k][present] = logs[k][match[present]]
+        return chosen
+
+    def _fill(self, members: list[Modes], j: int, present: Array) -> None:
+        """Give a mode, where it is absent, the diagonal entries that the other members suggest."""
+        known = np.array([np.r_[x.matrices[:, j, j], x.masses[j]] for x in members])[present]
+        weights = self.polynomials.table(self.points) @ fitting_matrix(self.polynomials, self.points[present])
+        for k in np.flatnonzero(~present):
+            *members[k].matrices[:, j, j], members[k].masses[j] = weights[k] @ known
+
+    def _signs(self, masses: Array, loads: Array) -> Array:
+        """Return the sign (N, r) of each coordinate, by a beam search from the centre outwards."""
+        order = np.argsort(
+            np.linalg.norm(self.polynomials.box.to_unit(self.points) - 0.5, axis=1), kind="stable"
+        )
+        costs = [roughness(self.polynomials, self.points[order[: n + 1]]) for n in range(len(order))]
+        signs, sizes = (
+            np.ones(loads.shape[:2]),
+            np.sqrt(np.abs(np.diagonal(masses, axis1=1, axis2=2))) + 1e-150,
+        )
+        loads = loads / np.maximum(np.linalg.norm(loads, axis=1, keepdims=True), 1e-300)
+        for j in range(signs.shape[1]):
+            couplings = masses[:, j, :j] * signs[:, :j] / (sizes[:, :j] * sizes[:, [j]])
+            features = np.c_[loads[:, j], couplings][order]
+            beam = np.ones((1, 1))
+            for n in range(1, len(order)):
+                beam = np.vstack([np.c_[beam, np.full(len(beam), sign)] for sign in (1, -1)])
+                cost = costs[n] * (features[: n + 1] @ features[: n + 1].T)
+                beam = beam[np.argsort(np.einsum("bi,ij,bj->b", beam, cost, beam), kind="stable")[:_BEAM]]
+            signs[order, j] = beam[0]
+        return signs
+
+
+def _krylov_bases(members: Sequence[Modes], modes: slice, levels: int | None) -> list[Array]:
+    """Return each member's orthonormal Krylov vectors in the space of these modes, in one order for all.
+
+    Without `levels` they span that space. At the third level, the space also takes what the other
+    matrices, such as a local damper, draw from the kept modes.
+    """
+    masses, bases = [x.masses[modes] for x in members], [np.empty((len(x.masses[modes]), 0)) for x in members]
+    size = min(map(len, masses))
+    pool = [x.loads[modes] / np.maximum(np.linalg.norm(x.loads, axis=0), 1e-300) for x in members]
+    for level in range(size if levels is None else levels):
+        scale = np.max([np.linalg.norm(block, axis=0) for block in pool], axis=0).clip(1e-300)
+        start = bases[0].shape[1]
+        while bases[0].shape[1] < size - (levels is None):
+            for _ in range(2):
+                pool = [block - V @ (V.T @ block) for block, V in zip(pool, bases, strict=True)]
+            news = np.array([np.linalg.norm(block, axis=0) for block in pool]).min(axis=0)
+            # In a cluster a faint load must not pass for a strong one.
+            news = news / (scale.max(initial=0) if levels is None else scale)
+            if not news.max(initial=0) > _DEPENDENT:
+                break
+            best = [block[:, np.argmax(news)] for block in pool]
+            bases = [np.c_[V, v / np.linalg.norm(v)] for V, v in zip(bases, best, strict=True)]
+        pool = [m[:, None] * V[:, start:] for m, V in zip(masses, bases, strict=True)]
+        if levels is not None and level == 1:
+            pool = [np.c_[block, _drawn(x, modes)] for block, x in zip(pool, members, strict=True)]
+    if levels is None:
+        return [np.c_[V, linalg.null_space(V.T) if V.size else np.eye(size)] for V in bases]
+    return bases
+
+
+def _drawn(member: Modes, modes: slice) -> Array:
+    """Return the forces on these modes from the others, through each matrix that couples them."""
+    couplings, sizes = member.matrices[:, modes, : modes.start], np.abs(member.matrices).max(axis=(1, 2))
+    couplings = couplings * (
+        np.abs(couplings).max(axis=1, keepdims=True, initial=0) > 1e-8 * sizes[:, None, None]
+    )
+    return np.asarray(np.hstack(list(couplings)))

@@ -1,0 +1,63 @@
+"""One design at several values of its parameters: a file for each."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..linalg.arrays import Array
+from .parameters import Band, ParameterBox
+from .sampled import SampledNetwork
+from .system import ParametricSystem
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The members, each with a label for messages and its values (d,) of the parameters in `extent`.
+
+    `extent` is the box that they span. `box` is the study's, which for structures may have further
+    parameters; each member has that box, with the family's parameters fixed. `misfit` says why the
+    matrices of structures are no short sum. `shared` is the band to which networks were cropped.
+    """
+
+    members: tuple[SampledNetwork, ...] | tuple[ParametricSystem, ...]
+    labels: tuple[str, ...]
+    points: Array
+    extent: ParameterBox
+    box: ParameterBox
+    notes: tuple[str, ...] = ()
+    sources: tuple[Path, ...] = ()
+    misfit: InputError | None = None
+    shared: Band | None = None
+
+    @property
+    def networks(self) -> list[SampledNetwork]:
+        return [member for member in self.members if isinstance(member, SampledNetwork)]
+
+    @property
+    def structures(self) -> list[ParametricSystem]:
+        return [member for member in self.members if isinstance(member, ParametricSystem)]
+
+    @property
+    def band(self) -> Band:
+        """That which all networks cover."""
+        bands = [network.band for network in self.networks]
+        return self.shared or Band(max(x.min for x in bands), min(x.max for x in bands))
+
+    @property
+    def outline(self) -> ParametricSystem:
+        """The ports, the box and the sources as a system, for checks made before there is a model."""
+        first = self.members[0]
+        system = first.outline if isinstance(first, SampledNetwork) else first
+        return replace(system, box=self.box, sources=self.sources)
+
+    @property
+    def inner(self) -> list[int]:
+        """The members that can be left out of a fit: all but those at the corners, which span the box."""
+        units = self.extent.to_unit(self.points)
+        return [int(k) for k in np.flatnonzero(((units > 1e-9) & (units < 1 - 1e-9)).any(axis=1))]
+
+    def point(self, k: int) -> Array:
+        """Return a member's point in `box`."""
+        return self.box.point(self.extent.named(self.points[k]))

@@ -1,0 +1,81 @@
+"""A model whose matrices were fitted to exports is itself in error, and that counts too."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..linalg.arrays import Array
+from ..macromodel.proof import name_point
+from ..problem.problem import Problem
+from ..realization.evaluate import transfer
+from ..sampling.resonances import telling_samples
+from ..system.full import FullModel
+from ..system.parameters import Samples
+from ..system.system import ParametricSystem
+
+ABOUT = "the matrices fitted to the exports"
+"""What the bounds and the proof of such a model compare with."""
+
+# Operations for the full solves at all exports, within these numbers of samples for each.
+_WORK, _FEWEST, _MOST = 5e10, 8, 60
+
+
+class ExportCheck(NamedTuple):
+    """The largest `error` of the fitted matrices' response against an export's own, and where that is.
+
+    `samples` are those in the box, and `responses` the exports' at them.
+    """
+
+    error: float
+    place: str
+    samples: Samples
+    responses: Array
+
+    def failure(self, own: float, tolerance: float) -> list[str]:
+        """Say so if this error and the macromodel's `own` against the fitted matrices are too much."""
+        if self.error + own <= tolerance:
+            return []
+        joint = "" if self.error > tolerance else f" With the macromodel's {own:.3g} against them, that is"
+        return [
+            f"The fitted matrices are {self.error:.3g} off the export {self.place}.{joint or ' That is'} more "
+            f"than the tolerance of {tolerance:g}. Write the coordinates and matrices with more digits."
+        ]
+
+
+def check_exports(problem: Problem, reduced: ParametricSystem) -> ExportCheck | None:
+    """Compare responses with every export, where the macromodel says that an error would show most."""
+    exports, box, band = problem.system.exports, problem.system.box, problem.domain.band
+    if not exports:
+        return None
+    count = problem.affordable(_WORK / (2 * len(exports)), _FEWEST, _MOST)
+    worst, place, parts, responses = 0.0, "", [], []
+    for k, export in enumerate(exports):
+        problem.context.progress("verify", f"export {k + 1} of {len(exports)}")
+        samples = telling_samples(
+            replace(reduced, box=export.box), band, problem.measure, problem.domain.lowest
+        )
+        samples = most_sensitive(reduced, samples, problem, count)
+        own = FullModel(export, problem.study.reduction.solver)
+        own.factorizer.extended = problem.full.factorizer.extended
+        H = own.transfer(samples)
+        errors = problem.measure.error(H, problem.full.transfer(samples), samples.frequencies)
+        if errors.max() >= worst:
+            fixed = {p.name: p.min for p in export.box if p.min == p.max}
+            worst, place = float(errors.max()), f"at {name_point(fixed)}"
+        inside = np.all(
+            [(x >= p.min) & (x <= p.max) for p, x in zip(box, samples.points.T, strict=True)], axis=0
+        )
+        parts.append(samples[inside])
+        responses.append(H[inside])
+    return ExportCheck(worst, place, Samples.join(*parts), np.concatenate(responses))
+
+
+def most_sensitive(system: ParametricSystem, samples: Samples, problem: Problem, count: int) -> Samples:
+    """Return so many samples: half where a shift of the resonances shows most, and half spread evenly."""
+    if len(samples) <= count:
+        return samples
+    moved = replace(samples, frequencies=samples.frequencies * (1 + 1e-7))
+    changes = problem.measure.error(transfer(system, samples), transfer(system, moved), samples.frequencies)
+    even = np.linspace(0, len(samples) - 1, count // 2).round().astype(int)
+    return samples[np.union1d(even, np.argsort(-changes)[: count // 2])]
