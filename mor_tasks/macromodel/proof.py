@@ -58,7 +58,8 @@ class Proof:
                 f"Not proved {list_gaps(gaps)}; elsewhere in the band the error is at most {self.bound:.3g}"
                 f"{self._against}"
             )
-        return f"Proved: the error is at most {self.bound:.3g} at every frequency of the band at this point{self._against}"
+        where = f"at every frequency of the band at this point{self._against}"
+        return f"Proved: the error is at most {self.bound:.3g} {where}"
 
 
 def list_gaps(gaps: list[Gap] | tuple[Gap, ...]) -> str:

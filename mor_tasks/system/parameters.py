@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -79,6 +79,10 @@ class ParameterBox:
     def points(self, values: Points = None) -> Array:
         """Return an array (..., d) for arrays of values, a table or a list of points; (d,) for one point."""
         return read_points(self.named(self.nominal), values)
+
+    def about(self, point: Array) -> ParameterBox:
+        """Return the same box with another nominal point."""
+        return ParameterBox(tuple(replace(p, nominal=float(x)) for p, x in zip(self, point, strict=True)))
 
     def named(self, point: Array) -> dict[str, float]:
         return dict(zip(self.names, map(float, point), strict=True))

@@ -36,9 +36,9 @@ class ExportCheck(NamedTuple):
         """Say so if this error and the macromodel's `own` against the fitted matrices are too much."""
         if self.error + own <= tolerance:
             return []
-        joint = "" if self.error > tolerance else f" With the macromodel's {own:.3g} against them, that is"
+        joint = "That" if self.error > tolerance else f"With the macromodel's {own:.3g} against them, that"
         return [
-            f"The fitted matrices are {self.error:.3g} off the export {self.place}.{joint or ' That is'} more "
+            f"The fitted matrices are {self.error:.3g} off the export {self.place}. {joint} is more "
             f"than the tolerance of {tolerance:g}. Write the coordinates and matrices with more digits."
         ]
 

@@ -1,4 +1,4 @@
-"""The verify stage for a family: the macromodel at every file, and each file against a fit made without it."""
+"""The verify stage for a family: the macromodel at every file, and each file against a fit without it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -102,7 +102,7 @@ def _check(
         full = posed.full.transfer(samples)
     found = transfer(reduced, samples)
     errors = measure.error(full, found, samples.frequencies)
-    left_out = other and measure.error(full, transfer(other, samples), samples.frequencies)
+    left_out = measure.error(full, transfer(other, samples), samples.frequencies) if other else None
     return _Checked(samples, full, found, errors, left_out)
 
 
@@ -153,7 +153,8 @@ def _findings(problem: FamilyProblem, members: list[_Checked], error: float) -> 
         worst = int(np.nanargmax(left_out))
         statements["left out"] = (
             f"Each of {len(tested)} files was left out of a fit, which then missed it by up to "
-            f"{left_out[worst]:.2e}, at {family.labels[worst]}. That error counts. Between the files there is no bound."
+            f"{left_out[worst]:.2e}, at {family.labels[worst]}. That error counts. "
+            "Between the files there is no bound."
         )
     return FamilyFindings(
         left_out_samples=sum(len(members[k].samples) for k in tested),
@@ -187,8 +188,9 @@ def _miss(problem: FamilyProblem, members: list[_Checked], findings: FamilyFindi
         (x.left_out, k, ", when that is left out") for k, x in enumerate(members) if x.left_out is not None
     ]
     errors, k, when = max(options, key=lambda option: option[0].max())
+    frequency = members[k].samples.frequencies[errors.argmax()]
     sentences = [
-        f"The {problem.measure.kind} error is {errors.max():.3g} at {members[k].samples.frequencies[errors.argmax()]:.6g} Hz "
+        f"The {problem.measure.kind} error is {errors.max():.3g} at {frequency:.6g} Hz "
         f"in {family.labels[k]}{when}, above the tolerance of {problem.tolerance:g}."
     ]
     if findings.reachable_tolerance:
@@ -212,9 +214,7 @@ def _warnings(
         yield f"{passivity.reason} It may oscillate under some loads."
     family, said = problem.family, set()
     for k, network in enumerate(family.networks):
-        at_file = replace(reduced, box=replace(reduced.box, parameters=tuple(
-            replace(p, nominal=x) for p, x in zip(reduced.box, family.point(k), strict=True)
-        )))  # fmt: skip
+        at_file = replace(reduced, box=reduced.box.about(family.point(k)))
         error = max(problem.tolerance, float(members[k].errors.max()))
         for words in sweep_warnings(
             network, at_file, poles(at_file, family.point(k)), error, problem.tolerance

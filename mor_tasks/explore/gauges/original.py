@@ -12,7 +12,7 @@ from ...macromodel.macromodel import Accuracy, Macromodel
 from ...problem.problem import Problem
 from ...reduce.krylov.series import Series
 from ...system.entries import Entry, one_entry
-from ...system.parameters import ParameterBox, Samples
+from ...system.parameters import Samples
 from .responses import Responses
 
 # The moments of the first projection, about a complex s near a pole and about a real one.
@@ -48,7 +48,7 @@ class Original:
         chance, and the moments end once that is below `accuracy`.
         """
         full, point = self._problem.full, point[self._order]
-        box = ParameterBox(tuple(replace(p, nominal=x) for p, x in zip(full.system.box, point, strict=True)))
+        box = full.system.box.about(point)
         system, metric = replace(one_entry(full.system, entry), box=box), self._problem.metric
         projected = replace(system, G=full.for_projection.G)
         moments = Series.about(system, s, abs(s), full.at(s, point, dual=False).factors.solve).blocks(metric)

@@ -1,4 +1,4 @@
-"""Exports of a structure at several points: one affine model if their matrices are a short sum, else a family."""
+"""Exports at several points: one affine model if their matrices are a short sum, and else a family."""
 
 from dataclasses import replace
 from typing import Any

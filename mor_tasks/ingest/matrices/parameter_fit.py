@@ -128,7 +128,7 @@ class FittedVariables(Variables):
         )
         usable = np.isfinite(everywhere).all(axis=0)
         sizes = linalg.norm(self._table, axis=0) / np.sqrt(len(points))
-        known, everywhere, added = self._table / sizes, np.where(usable, everywhere, 0) / sizes, []
+        known, everywhere, added = self._table / sizes, np.where(usable, everywhere, 0) / sizes, list[int]()
         while len(added) < len(trials):
             weights = linalg.lstsq(known[:, chosen], known)[0]
             alike = usable & (np.abs(known - known[:, chosen] @ weights).max(axis=0) <= MISFIT)

@@ -1,4 +1,4 @@
-"""A family of networks: Touchstone files with their parameter values, a sweep in one file, or a NetworkSet."""
+"""A family of networks: Touchstone files at several points, a sweep in one file, or a NetworkSet."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -65,7 +65,7 @@ class Layout(NamedTuple):
     visible. If `tracked`, a mode may be absent from a member, as where it has a node at the input.
     """
 
-    count: int
+    kept: int
     cuts: tuple[int, ...]
     levels: int
     least: float
@@ -82,9 +82,9 @@ class Aligner:
 
     def aligned(self, layout: Layout) -> tuple[Array, Array]:
         """Return the matrices (N, Q, r, r) and loads (N, r, columns) in common coordinates."""
-        members, ends = self.picked(layout), [0, *layout.cuts, layout.count]
+        members, ends = self.picked(layout), [0, *layout.cuts, layout.kept]
         clusters = [_krylov_bases(members, slice(a, b), None) for a, b in pairwise(ends) if a < b]
-        clusters.append(_krylov_bases(members, slice(layout.count, None), layout.levels))
+        clusters.append(_krylov_bases(members, slice(layout.kept, None), layout.levels))
         bases = [linalg.block_diag(*blocks) for blocks in zip(*clusters, strict=True)]
         matrices = np.array([V.T @ x.matrices @ V for x, V in zip(members, bases, strict=True)])
         loads = np.array([V.T @ x.loads for x, V in zip(members, bases, strict=True)])
@@ -94,7 +94,7 @@ class Aligner:
 
     def kinks(self, layout: Layout) -> Array:
         """Return, for the gap after each mode but the last, how far the modes below it are from smooth."""
-        lower = np.cumsum(np.log([x.masses[: layout.count] for x in self.picked(layout)]), axis=1)[:, :-1]
+        lower = np.cumsum(np.log([x.masses[: layout.kept] for x in self.picked(layout)]), axis=1)[:, :-1]
         return np.asarray(np.einsum("ij,ik,kj->j", lower, self._curvature, lower))
 
     @property
@@ -105,12 +105,12 @@ class Aligner:
         return np.asarray(rest.T @ roughness(self.polynomials, self.points) @ rest)
 
     def picked(self, layout: Layout) -> list[Modes]:
-        """Return the members with the kept modes first, by frequency. Raises IndexError if one has too few."""
+        """Return the members with the kept modes first, by frequency. Raises IndexError for too few."""
         visible = [x.visible(layout.least) for x in self.members]
         if layout.tracked:
-            chosen = self._tracked(visible, layout.count)
+            chosen = self._tracked(visible, layout.kept)
         else:
-            chosen = np.array([indices[np.arange(layout.count)] for indices in visible])
+            chosen = np.array([indices[np.arange(layout.kept)] for indices in visible])
         members = []
         for x, indices in zip(self.members, chosen, strict=True):
             order = np.r_[indices, np.setdiff1d(np.arange(len(x.masses)), indices)]
@@ -122,8 +122,8 @@ class Aligner:
             )
             members.append(Modes(matrices[:, order][:, :, order], loads[order], masses[order]))
         for j in np.flatnonzero((chosen < 0).any(axis=0)):
-            self._fill(members, j, chosen[:, j] >= 0)
-        orders = [np.r_[np.argsort(-x.masses[: layout.count]), layout.count : len(x.masses)] for x in members]
+            self._fill(members, int(j), chosen[:, j] >= 0)
+        orders = [np.r_[np.argsort(-x.masses[: layout.kept]), layout.kept : len(x.masses)] for x in members]
         return [
             Modes(x.matrices[:, k][:, :, k], x.loads[k], x.masses[k])
             for x, k in zip(members, orders, strict=True)
@@ -156,7 +156,8 @@ class Aligner:
         known = np.array([np.r_[x.matrices[:, j, j], x.masses[j]] for x in members])[present]
         weights = self.polynomials.table(self.points) @ fitting_matrix(self.polynomials, self.points[present])
         for k in np.flatnonzero(~present):
-            *members[k].matrices[:, j, j], members[k].masses[j] = weights[k] @ known
+            filled = weights[k] @ known
+            members[k].matrices[:, j, j], members[k].masses[j] = filled[:-1], filled[-1]
 
     def _signs(self, masses: Array, loads: Array) -> Array:
         """Return the sign (N, r) of each coordinate, by a beam search from the centre outwards."""
@@ -169,10 +170,10 @@ class Aligner:
             np.sqrt(np.abs(np.diagonal(masses, axis1=1, axis2=2))) + 1e-150,
         )
         loads = loads / np.maximum(np.linalg.norm(loads, axis=1, keepdims=True), 1e-300)
-        for j in range(signs.shape[1]):
+        for j in range(loads.shape[1]):
             couplings = masses[:, j, :j] * signs[:, :j] / (sizes[:, :j] * sizes[:, [j]])
             features = np.c_[loads[:, j], couplings][order]
-            beam = np.ones((1, 1))
+            beam: Array = np.ones((1, 1))
             for n in range(1, len(order)):
                 beam = np.vstack([np.c_[beam, np.full(len(beam), sign)] for sign in (1, -1)])
                 cost = costs[n] * (features[: n + 1] @ features[: n + 1].T)

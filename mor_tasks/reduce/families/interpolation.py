@@ -6,6 +6,7 @@ interpolated through its Cholesky factor, and so stays semidefinite all over the
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
@@ -57,10 +58,8 @@ class Interpolant:
             rates = np.linalg.lstsq(np.c_[centred, np.ones(len(points))], np.log(sizes))[0][:-1]
         values, factored = matrices / np.exp(centred @ rates)[:, None, None], False
         if symmetric and np.abs(values - values.mT).max() <= _CONSTANT * np.abs(values).max():
-            try:
-                values, factored = np.linalg.cholesky(values), True
-            except np.linalg.LinAlgError:
-                pass
+            with suppress(np.linalg.LinAlgError):
+                values, factored = np.asarray(np.linalg.cholesky(values)), True
         return cls(polynomials, rates, np.tensordot(fitting_matrix(polynomials, points), values, 1), factored)
 
     def at(self, point: Array) -> Array:

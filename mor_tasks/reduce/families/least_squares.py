@@ -82,9 +82,9 @@ class _Linearised:
 
     def back(self, residuals: Sequence[Array]) -> Array:
         """Return the transposed Jacobian times the residuals, flat."""
-        return (
+        return np.ravel(
             self.table.T @ np.array([r @ J for J, r in zip(self.jacobians, residuals, strict=True)])
-        ).ravel()
+        )
 
     def forward(self, step: Array) -> list[Array]:
         changes = self.table @ step.reshape(self.fit.coefficients.shape)

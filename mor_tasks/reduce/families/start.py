@@ -12,7 +12,7 @@ _SHRINK = 0.995
 # Of a state's balanced size over the largest: below this it is left out.
 _FAINT = 1e-7
 # A new pair of states: its loss over its frequency, and its coupling to the others.
-_NEW_LOSS, _NEW_COUPLING = 0.3, 0.03
+_NEW_LOSS, _NEW_COUPLING = 0.05, 0.01
 # A zero in L has no slope, so the fit could never add loss there.
 _SOME_LOSS = 1e-5
 
@@ -65,7 +65,7 @@ def _balanced(A: Array, B: Array, C: Array, D: Array, passive: bool) -> tuple[Ar
 
 
 def _with_signature(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array, Array]:
-    """Turn a balanced reciprocal realisation so that S A is symmetric and C^T = -S B, for diagonal signs S."""
+    """Turn a balanced reciprocal realisation until diagonal signs S make S A symmetric and C^T = S B."""
     if not len(A):
         return A, B, C, np.ones(len(C))
     # The cross Gramian of a stabilised A has the signs' eigenvectors, and gives them with the ordinary one.

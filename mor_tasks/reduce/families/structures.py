@@ -8,14 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ...expressions.expression import ONE
 from ...host.threads import single_blas_thread
-from ...linalg.arrays import Array
+from ...linalg.arrays import Array, Matrix
 from ...linalg.symmetry import transpose_sign
 from ...problem.family import FamilyProblem, FamilyRecord
 from ...problem.problem import Problem
@@ -24,11 +24,12 @@ from ...sampling.polynomials import Polynomials
 from ...sampling.resonances import telling_samples
 from ...study.settings import FrequencyTable, VerificationTable
 from ...system.affine import AffineMatrix
+from ...system.family import Family
 from ...system.parameters import ParameterBox, Samples
 from ...system.reciprocity import is_collocated
 from ...system.system import ParametricSystem
 from ..methods import reduce
-from ..reduction import Iteration, Reduction
+from ..reduction import Iteration, Reduction, StopReason
 from .alignment import Aligner, Layout, Modes
 from .interpolation import Interpolant
 
@@ -45,7 +46,7 @@ _SWEEPS = 3  # over all choices
 class _Choice(NamedTuple):
     """`merged` is the number of gaps between modes that lie inside clusters, the roughest first."""
 
-    count: int
+    kept: int
     merged: int
     levels: int
     least: float
@@ -67,20 +68,22 @@ def interpolate_structures(problem: FamilyProblem) -> tuple[Reduction, FamilyRec
     history = [
         Iteration(np.nan, (), order, 0, None, error) for error, _, order in (*tried.values(), tried[best])
     ]
-    clusters = f", {best.merged} of the gaps between them inside clusters" if best.merged else ""
+    clusters = f", with {best.merged} of the gaps between them inside clusters" if best.merged else ""
+    variables = "logarithms of the parameters" if best.log else "parameters"
     note = (
-        f"{best.count} modes are kept{clusters}. They are interpolated by polynomials of degree {best.degree} "
-        f"in the {'logarithms of the ' if best.log else ''}parameters."
+        f"Of the modes, {best.kept} are kept{clusters}. They and a static correction are interpolated by "
+        f"polynomials of degree {best.degree} in the {variables}."
     )
     training, count = Samples.join(*search.samples), sum(x.factorizations for x in reductions)
-    stop = "converged" if tried[best][0] <= tolerance else "stagnation"
-    reduction = Reduction(system, stop, "none", None, training, tuple(history), training[:0], count, (note,))  # type: ignore[arg-type]
+    stop: StopReason = "converged" if tried[best][0] <= tolerance else "stagnation"
+    reduction = Reduction(system, stop, "none", None, training, tuple(history), training[:0], count, (note,))
     return reduction, FamilyRecord(left_out, by_form=False)
 
 
-def _loads(system: ParametricSystem) -> list[AffineMatrix]:
-    """Return the matrices whose columns load the structure: B, and C^T unless that is B too."""
-    return [system.B] if is_collocated(system) else [system.B, system.C.T]
+def _loads(member: ParametricSystem, family: Family) -> list[Matrix]:
+    """Return the matrices whose columns load a member: those of B, and of C^T unless that is B too."""
+    both = not all(map(is_collocated, family.structures))
+    return [*member.B.matrices, *(member.C.T.matrices if both else ())]
 
 
 def _reduced(problem: FamilyProblem, k: int) -> Reduction:
@@ -95,7 +98,7 @@ def _reduced(problem: FamilyProblem, k: int) -> Reduction:
     alike = all(getattr(member, name).terms == getattr(first, name).terms for name in "GBCD")
     if not alike or any(transpose_sign(matrix) != 1 for matrix in used):
         raise _no_structure(problem, k)
-    loads = sparse.hstack([sparse.csc_array(x) for side in _sides(member, first) for x in side.matrices])
+    loads = sparse.hstack([sparse.csc_array(matrix) for matrix in _loads(member, family)])
     sizes = sparse.linalg.norm(loads, axis=0)
     sizes[sizes == 0] = 1
     B = AffineMatrix.of(loads.shape, [(0, ONE, sparse.csc_array(loads @ sparse.diags_array(1 / sizes)))])
@@ -115,10 +118,6 @@ def _reduced(problem: FamilyProblem, k: int) -> Reduction:
     found = reduce(posed)
     unscaled = found.system.B.map(lambda matrix: matrix * sizes, found.system.B.shape)
     return replace(found, system=replace(found.system, B=unscaled))
-
-
-def _sides(member: ParametricSystem, first: ParametricSystem) -> list[AffineMatrix]:
-    return [member.B, member.C.T][: len(_loads(first))]
 
 
 def _no_structure(problem: FamilyProblem, k: int) -> Exception:
@@ -179,10 +178,8 @@ class _Search:
         return B, [sign * matrix for matrix in B]
 
     def _box(self, log: bool) -> ParameterBox:
-        scales = ["log" if log and p.min > 0 else "linear" for p in self.family.extent]
-        return ParameterBox(
-            tuple(replace(p, scale=x) for p, x in zip(self.family.extent, scales, strict=True))
-        )  # type: ignore[arg-type]
+        extent = self.family.extent
+        return ParameterBox(tuple(replace(p, scale="log" if log and p.min > 0 else "linear") for p in extent))
 
     def _polynomials(self, choice: _Choice) -> Polynomials:
         return Polynomials.up_to(self._box(choice.log), choice.degree, self.family.points)
@@ -199,7 +196,7 @@ class _Search:
         key = choice._replace(degree=self._degrees[-1])
         if key not in self._aligned:
             aligner = Aligner(self.modes, self.family.points, self._polynomials(key))
-            layout = Layout(choice.count, (), choice.levels, choice.least, choice.tracked)
+            layout = Layout(choice.kept, (), choice.levels, choice.least, choice.tracked)
             cuts = np.sort(np.argsort(-aligner.kinks(layout), kind="stable")[choice.merged :]) + 1
             self._aligned[key] = aligner.aligned(layout._replace(cuts=tuple(cuts.tolist())))
         (matrices, loads), polynomials = self._aligned[key], self._polynomials(choice)
@@ -242,10 +239,10 @@ class _Search:
         scores = {best: self._score(best)}
         for _ in range(_SWEEPS):
             before = best
-            options: dict[str, list[object]] = {
+            options: dict[str, list[Any]] = {
                 "merged": list(range(in_band + 4)),
                 "tracked": [False, True],
-                "count": [0, *range(max(in_band - 1, 1), min(most, in_band + 4) + 1)],
+                "kept": [0, *range(max(in_band - 1, 1), min(most, in_band + 4) + 1)],
                 "least": list(_VISIBLE),
                 "degree": list(self._degrees),
                 "log": [False, positive],
@@ -253,8 +250,8 @@ class _Search:
             }
             for name, values in options.items():
                 for value in values:
-                    choice = best._replace(**{name: value})  # type: ignore[arg-type]
-                    choice = choice._replace(merged=min(choice.merged, max(choice.count - 1, 0)))
+                    choice = best._replace(**{name: value})
+                    choice = choice._replace(merged=min(choice.merged, max(choice.kept - 1, 0)))
                     if choice not in scores:
                         scores[choice] = self._score(choice)
                 best = min(scores, key=lambda choice: scores[choice][1])

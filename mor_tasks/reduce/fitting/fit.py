@@ -157,6 +157,6 @@ def thinned(omegas: Array, S: Array, count: int) -> Array:
     logs = np.log(np.maximum(omegas, omegas[omegas > 0][0]))
     steps = np.ones(len(omegas) - 1), np.diff(logs), np.abs(np.diff(S, axis=0)).max(axis=(1, 2))
     way = np.r_[0, np.cumsum(sum(step / (step.sum() or 1) for step in steps))]
-    kept = np.r_[True, np.diff(np.floor(way / way[-1] * count)) > 0]
+    kept: Array = np.r_[True, np.diff(np.floor(way / way[-1] * count)) > 0]
     kept[[1, -1]] = True
     return kept

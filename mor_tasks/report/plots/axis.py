@@ -106,7 +106,7 @@ def frequency_axis(result: Result) -> Axis | None:
 
 
 def shown_point(result: Result) -> tuple[Array, str]:
-    """Return the point at which responses are drawn, and its name: of a family, the file nearest the nominal."""
+    """Return the point at which responses are drawn, and its name. A family has a file there."""
     box, points = result.model.parameters, result.verification.samples.points
     if not result.verification.data or (points == box.nominal).all(axis=1).any():
         return box.nominal, "the nominal point"

@@ -53,7 +53,7 @@ def error_plot(result: Result, x: Axis, values: Array) -> Drawing:
     draw_tolerance(chart, y, result)
     caption = f"{count(len(errors), 'verification sample')}, each against the {result.verification.original}."
     if result.model.accuracy.method == "interpolation":
-        caption += " For a file that was left out of a fit, the error is the larger one of that fit and the macromodel."
+        caption += " Where a fit without the file has the larger error, that one is shown."
     return chart.finish(caption + " Smaller errors lie on the lower edge." * bool((errors < y.low).any()))
 
 

@@ -78,7 +78,8 @@ def impedances(result: Result) -> Impedances:
         return np.asarray(z0[shown] * (1 / ratio if series else ratio))
 
     others = " with the other pin grounded" if series else " with the other ports open" * (len(z0) > 1)
-    caption = f"Lines: the macromodel at {shown_point(result)[1]}{others}. Dots: the {result.verification.original}."
+    where = shown_point(result)[1]
+    caption = f"Lines: the macromodel at {where}{others}. Dots: the {result.verification.original}."
     names = [plain(ports.names[k], 14) for k in shown]
     return Impedances(names, sampled, driving_point(full), fine, driving_point(reduced), caption)
 

@@ -1,12 +1,15 @@
 """Matrices as functions of the parameters, from exports at a few points."""
 
+import tomllib
+
 import numpy as np
 import pytest
 from scipy.io import savemat
 
-from mor_tasks.errors import InputError
+from mor_tasks import InputError, load_macromodel, run_study
 from mor_tasks.ingest.read import read_model
 from mor_tasks.study.load import make_study
+from support.families import beam, structure_study
 from support.finite_element import structure
 from support.matrices import FREQUENCIES, second_order
 from support.systems import solve_directly
@@ -58,3 +61,49 @@ def test_the_dependence_is_recovered_between_the_exports(tmp_path, stiffness, po
 def test_refusals(tmp_path, stiffness, points, parameters, message):
     with pytest.raises(InputError, match=message):
         fitted(tmp_path, stiffness, points, parameters)
+
+
+def stretched(t, w):
+    return w / t * X + t / w * Y + t * w * Z
+
+
+@pytest.mark.parametrize(
+    "points",
+    [
+        [(1.5, 1.5), (1, 1.5), (2, 1.5), (1.5, 1), (1.5, 2), (1.2, 1.5), (1.5, 1.8)],
+        [(x, x) for x in (1, 1.2, 1.4, 1.6, 1.8, 2)],
+        [(t, w) for t in (1, 1.3, 1.6, 2) for w in (1, 2)],
+    ],
+    ids=["one at a time", "a line", "two values"],
+)
+def test_exports_that_leave_the_box_open_are_refused_with_those_to_add(points, tmp_path):
+    points = [{"t": t, "w": w} for t, w in points]
+    with pytest.raises(InputError, match="do not determine the model"):
+        fitted(tmp_path, stretched, points)
+    for _ in range(3):
+        try:
+            system = fitted(tmp_path, stretched, points)
+            break
+        except InputError as error:
+            points += tomllib.loads(f"x = [{error.remedy.removeprefix('Add exports at')[:-1]}]")["x"]
+    at = {"t": 1.1, "w": 1.9}
+    expected = second_order(at["t"] * Y, 0 * Y, stretched(**at), B, B.T)
+    np.testing.assert_allclose(solve_directly(system, FREQUENCIES, at), expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize(("noise", "passed"), [(0.0, True), (4e-11, True), (1e-9, False)])
+def test_the_error_of_the_fit_counts(noise, passed, tmp_path):
+    """The last digits of a slender beam's stiffness move its resonance."""
+    values, exact = [1.0, 1.2, 1.4, 1.6, 1.8], beam(1.0, 6)
+    diagonal = np.diag(np.diag(exact["K"]))
+    members = [exact | {"K": t * (exact["K"] + noise * (-1) ** k * diagonal)} for k, t in enumerate(values)]
+    study = structure_study(tmp_path, members, [{"t": t} for t in values], 1, "1e-3*M")
+    result = run_study(study, tmp_path / "out", overrides={"export.report": False})
+    summary = result.summary
+    assert result.passed == passed and (summary["fit_error"] > 1e-3) != passed
+    assert (
+        "against the matrices fitted to the exports" in str(load_macromodel(result.out).accuracy.proof)
+        or not passed
+    )
+    assert passed or "off the export at t =" in " ".join(summary["failures"])
+    assert summary["verified_error"] > 0.5 * summary["fit_error"] or not noise

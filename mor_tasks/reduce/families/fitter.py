@@ -1,0 +1,172 @@
+"""Fitting the files of a family of networks: from the central one outwards, then with a larger form."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...linalg.arrays import Array
+from ...problem.family import FamilyProblem
+from ...properties.data_quality import DataQuality
+from ...sampling.polynomials import Polynomials
+from ..fitting.fit import thinned
+from ..fitting.order_search import smallest_fit
+from ..fitting.target import Target, is_peak
+from .form import Form
+from .least_squares import File, Fit, improved
+from .start import first_form, with_pair
+
+_START = 1e-2  # the error of the first file's own fit, for a gain up to one
+_PENALTY = 0.3  # on a coefficient of degree one, over the root mean square of the misfit
+_FIRST_DEGREE, _MOST_DEGREE = 2, 6
+_SAMPLES = 48  # of a file that are fitted, and three more for each state
+_BEYOND = 1.2  # the factor by which the spare states of the first fit lie outside the band
+_COARSE = 240  # samples of a file that the first fit looks at
+_RING_STEPS, STEPS = 8, 15  # of the least squares, after taking in files and in each round after growing
+_SETTLED = 0.03  # the share of the cost that a few steps must still gain
+_MOST_UNKNOWNS = 3000  # coefficients: one factorisation then takes a fifth of a second
+_MOST_ENTRIES = 4e7  # of a fit's Jacobians, which take 320 MB
+_OVERHEAD = 3e7  # of a step in Python, in operations
+
+
+@dataclass(frozen=True)
+class Files:
+    """The files that one fit may see, with all their samples."""
+
+    files: Sequence[File]
+    polynomials: Callable[[int, Array], Polynomials]
+
+    def error(self, fit: Fit) -> float:
+        return max(float(_errors(fit, file).max()) for file in self.files)
+
+    def rms(self, fit: Fit) -> float:
+        return float(np.sqrt(np.mean([np.mean(_errors(fit, file) ** 2) for file in self.files])))
+
+    def basis(self, degree: int) -> Polynomials:
+        return self.polynomials(degree, np.array([file.point for file in self.files]))
+
+    def refitted(self, fit: Fit, steps: int, rounds: int) -> Fit:
+        """Return the best of rounds of least squares, each weighted more towards the largest errors."""
+        found, errors = [], [_errors(fit, file) for file in self.files]
+        for k in range(rounds):
+            rms = float(np.sqrt(np.mean([np.mean(x**2) for x in errors]))) or 1e-300
+            pairs = zip(self.files, errors, strict=True)
+            files = [_weighted(file, x / rms if k else 0 * x, fit.form) for file, x in pairs]
+            fit = improved(replace(fit, penalty=_PENALTY * min(rms, _START)), files, steps, _SETTLED)
+            errors = [_errors(fit, file) for file in self.files]
+            found.append((max(x.max() for x in errors), k, fit))
+        return min(found)[2]
+
+
+def _is_reciprocal(quality: DataQuality) -> bool:
+    """Say whether Sij and Sji differ by no more than calibration explains, which goes with the noise."""
+    return quality.is_reciprocal(2 * min(max(1e-4, 20 * (quality.noise or 0.0)), _START))
+
+
+def _errors(fit: Fit, file: File) -> Array:
+    return np.asarray(np.nan_to_num(np.abs(fit.misfit(file)).max(axis=(1, 2)), nan=np.inf))
+
+
+def _weighted(file: File, errors: Array, form: Form) -> File:
+    """Return the samples to fit, with those that stand out among the `errors`, which are over their rms."""
+    chosen = thinned(file.omegas, file.S, _SAMPLES + 3 * form.states)
+    peaks = np.flatnonzero(is_peak(errors) & (errors > 1.2 * errors[chosen].max()))
+    chosen[peaks[np.argsort(-errors[peaks])[: _SAMPLES // 4]]] = True
+    weights = np.sqrt(1 + np.minimum(errors[chosen], 10) ** 2) / np.sqrt(2 * chosen.sum() * form.ports**2)
+    return _part(file, chosen)._replace(weights=weights)
+
+
+def _part(file: File, chosen: Array) -> File:
+    return File(file.point, file.omegas[chosen], file.S[chosen], file.weights[chosen])
+
+
+class Fitter:
+    """Fits any of a family's files, and grows such a fit."""
+
+    def __init__(self, problem: FamilyProblem) -> None:
+        self.problem, family = problem, problem.family
+        self.files = [
+            File(point, network.frequencies / problem.band.max, network.S, np.ones(len(network.S)))
+            for point, network in zip(family.points, family.networks, strict=True)
+        ]
+        self.coarse = [_part(file, thinned(file.omegas, file.S, _COARSE)) for file in self.files]
+        self.gain = max(1.0, *(quality.gain for quality in problem.qualities))
+        self.ports = self.files[0].S.shape[1]
+        self.reciprocal = problem.passive and all(map(_is_reciprocal, problem.qualities))
+
+    def seen(self, indices: Sequence[int], coarse: bool = False) -> Files:
+        extent = self.problem.family.extent
+        return Files(
+            [(self.coarse if coarse else self.files)[k] for k in indices],
+            lambda degree, at: Polynomials.up_to(extent, degree, at),
+        )
+
+    def work(self, form: Form, terms: int) -> float:
+        """Return the operations of one step, or infinity if it is past a limit."""
+        n, rows = form.unknowns, 2 * (_SAMPLES + 3 * form.states) * self.ports**2 * len(self.files)
+        allowed = form.size <= max(self.problem.study.reduction.max_order, self.ports)
+        if n * terms > _MOST_UNKNOWNS or rows * n > _MOST_ENTRIES or not allowed:
+            return np.inf
+        return float(rows * n**2 + (n * terms) ** 3 / 3 + _OVERHEAD)
+
+    def first_fit(self, indices: Sequence[int]) -> Fit:
+        """Return a fit of these files, taken in from the centre outwards."""
+        family = self.problem.family
+        units = family.extent.to_unit(family.points)
+        start = min(indices, key=lambda k: float(np.linalg.norm(units[k] - 0.5)))
+        order = sorted(indices, key=lambda k: float(np.linalg.norm(units[k] - units[start])))
+        fit, taken, ring = self._alone(start, len(self.seen(indices).basis(_FIRST_DEGREE))), 1, 0
+        while taken < len(order):
+            ring, taken = ring + 1, max(taken + 2 * len(family.extent), int(1.5 * taken))
+            seen = self.seen(order[:taken], coarse=True)
+            fit = seen.refitted(fit.with_polynomials(seen.basis(min(ring, _FIRST_DEGREE))), _RING_STEPS, 1)
+        seen = self.seen(indices)
+        return seen.refitted(fit.with_polynomials(seen.basis(_FIRST_DEGREE)), STEPS, 2)
+
+    def _alone(self, k: int, terms: int) -> Fit:
+        """Return the fit of one file, with no more states than so many polynomials allow."""
+        file, passive, most = self.coarse[k], self.problem.passive, 0
+        while np.isfinite(self.work(self._blank(most + 1), terms)):
+            most += 1
+        ceiling = 1.0 if passive else 1.5 * self.gain
+        omegas = file.omegas / file.omegas[-1]
+        target = Target(omegas, file.S, _START * self.gain, self.reciprocal, passive, ceiling, None)
+        model = smallest_fit(target, max(most, 1), lambda *_: None).form(file.omegas[-1]).proper_part()
+        form, unknowns = first_form(model, passive, self.reciprocal)
+        coefficients, rng = unknowns[None], np.random.default_rng(0)
+        # At other parameter values, states from beyond the band come near.
+        for omega in (_BEYOND, file.omegas[0] / _BEYOND)[: 1 + (file.omegas[0] > 0.1)]:
+            if form.states + 2 <= most:
+                form, coefficients = with_pair(form, coefficients, omega, rng)
+        return Fit(form, Polynomials.up_to(self.problem.family.extent, 0), coefficients, 0.0)
+
+    def _blank(self, states: int) -> Form:
+        signs = np.ones(states + self.ports) if self.reciprocal else None
+        return Form(np.ones(states), self.ports, self.problem.passive, signs)
+
+    def _with_states(self, fit: Fit, seen: Files, rng: np.random.Generator) -> Fit:
+        """Return the fit with a new pair of states, where its error is the largest."""
+        worst = max(seen.files, key=lambda file: _errors(fit, file).max())
+        omega = max(worst.omegas[np.argmax(_errors(fit, worst))], worst.omegas[1])
+        form, coefficients = with_pair(fit.form, fit.coefficients, omega, rng)
+        return replace(fit, form=form, coefficients=coefficients)
+
+    def work_of(self, fit: Fit) -> float:
+        return self.work(fit.form, len(fit.polynomials))
+
+    def has_room(self, fit: Fit) -> bool:
+        """Say whether the limits allow the fit two more states."""
+        return bool(np.isfinite(self.work(self._blank(fit.form.states + 2), len(fit.polynomials))))
+
+    def grown(self, states: bool, fit: Fit, seen: Files) -> Fit:
+        """Return the fit with more `states` or else with a higher degree; as it is, if it cannot grow so."""
+        if states:
+            larger = self._with_states(fit, seen, np.random.default_rng(fit.form.states))
+        else:
+            basis = seen.basis(min(int(fit.polynomials.degrees.max()) + 1, _MOST_DEGREE))
+            if not len(fit.polynomials) < len(basis) <= len(seen.files):
+                return fit
+            larger = fit.with_polynomials(basis)
+        return seen.refitted(larger, STEPS, 3) if np.isfinite(self.work_of(larger)) else fit
