@@ -21,7 +21,7 @@ def history_table(result: Result) -> bytes:
             "dual_order": [step.dual_order for step in steps],
             "frequency_hz": [step.frequency for step in steps],
         },
-        [step.point for step in steps],
+        [step.point or [None] * len(result.model.parameters) for step in steps],
         {"error_bound": [step.bound for step in steps], "true_error": [step.true_error for step in steps]},
     )
 

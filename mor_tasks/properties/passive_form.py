@@ -2,6 +2,7 @@
 
 If G = s E + R with E = E^T >= 0 and R + R^T >= 0, C = B^T and D + D^T >= 0, then x^H E x / 2 is a stored
 energy and H is positive real. For S-parameters the same must hold of R - B B^T / 2, with D = -I.
+That form may also be that of -S, the dual network.
 """
 
 from collections.abc import Iterable
@@ -35,11 +36,14 @@ def is_passive_by_structure(system: ParametricSystem, point: Array | None = None
         _terms(matrix, power, system, point)
         for matrix, power in ((system.G, 1), (system.G, 0), (system.B, 0), (system.C.T, 0), (system.D, 0))
     )
+    is_S = system.ports is not None and system.ports.response == "S"
+    if is_S and ONE in D and _equal(D[ONE], np.eye(system.inputs)):
+        Ct, D = ({coefficient: -matrix for coefficient, matrix in terms.items()} for terms in (Ct, D))
     if B.keys() != Ct.keys() or not all(_equal(B[c], Ct[c]) for c in B):
         return False
     if not all(_equal(matrix, matrix.T) for matrix in E.values()):
         return False
-    if system.ports and system.ports.response == "S":
+    if is_S:
         if B.keys() != {ONE} or D.keys() != {ONE} or not _equal(D[ONE], -np.eye(system.inputs)):
             return False
         termination = B[ONE] @ B[ONE].T / 2

@@ -33,7 +33,11 @@ _MOST_SUBSETS = 5000  # Of one size, so that the search ends within seconds.
 
 
 class NoShortSum(InputError):
-    """The exports are not one mesh whose matrices are a short sum."""
+    """The exports are not one mesh whose matrices are a short sum, or do not tell which sum."""
+
+    @classmethod
+    def of(cls, error: InputError) -> "NoShortSum":
+        return cls(error.problem, error.remedy, file=error.file, line=error.line)
 
 
 class FittedVariables(Variables):
@@ -95,7 +99,7 @@ class FittedVariables(Variables):
                 "Add exports: it takes one more than there are terms. Keep the mesh and stretch it, write "
                 'coordinates in full, and name any other function, as in functions = ["1/(1 + nu)"].',
             )
-            raise NoShortSum(found.problem, found.remedy, file=found.file, line=found.line)
+            raise NoShortSum.of(found)
         self._require_determined(name, chosen)
         table = self._table[:, chosen]
         sizes = linalg.norm(table, axis=0)
@@ -138,7 +142,9 @@ class FittedVariables(Variables):
             added.append(int(np.argmax(apart)))
             known = np.vstack([known, everywhere[added[-1]]])
         if added:
-            raise undetermined(self._study, ranges, trials[added], f"other functions fit {name} just as well")
+            raise NoShortSum.of(
+                undetermined(self._study, ranges, trials[added], f"other functions fit {name} just as well")
+            )
 
 
 def _powers(names: list[str]) -> Iterator[Expression]:

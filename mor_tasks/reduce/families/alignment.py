@@ -25,7 +25,8 @@ from .interpolation import fitting_matrix, roughness
 # A Krylov vector with less than this share of new direction, at any member, adds no coordinate.
 _DEPENDENT = 1e-4
 # A mode is taken as absent from a member if no frequency there is within this share of its neighbour's.
-_ABSENT = 0.15
+_ABSENT = 0.3
+_RIGID = 1e-7  # a stiffness, as a share of the shift, that is none
 _BEAM = 32  # choices of signs that are followed at once
 
 
@@ -50,7 +51,15 @@ class Modes(NamedTuple):
         sign = np.sign(np.trace(M))
         masses, V = linalg.eigh(sign * (M + M.T) / 2, sign * (K + K.T + shift * (M + M.T)) / 2)
         V = V[:, ::-1]
-        return cls(V.T @ system.G.stack @ V, V.T @ system.B.stack[0], masses[::-1])
+        matrices = V.T @ system.G.stack @ V
+        if shift:
+            # What a rigid-body mode has of a stiffness is rounding, and may be negative.
+            diagonals = np.abs(np.diagonal(matrices, axis1=1, axis2=2))
+            rigid = (1 - shift * masses[::-1] < _RIGID) & (
+                diagonals < _RIGID * diagonals.max(axis=1)[:, None]
+            )
+            matrices *= ~(rigid[:, :, None] | rigid[:, None, :])
+        return cls(matrices, V.T @ system.B.stack[0], masses[::-1])
 
     def visible(self, least: float) -> Array:
         """Return the indices of the modes that take at least this share of some load's static deflection."""
@@ -63,6 +72,7 @@ class Layout(NamedTuple):
 
     `levels` is the number of Krylov steps in the modes above. `least` is the share that makes a mode
     visible. If `tracked`, a mode may be absent from a member, as where it has a node at the input.
+    The coordinates have unit stiffness, or else `unit_mass`: whichever changes less is better held fixed.
     """
 
     kept: int
@@ -70,6 +80,7 @@ class Layout(NamedTuple):
     levels: int
     least: float
     tracked: bool
+    unit_mass: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +101,10 @@ class Aligner:
         loads = np.array([V.T @ x.loads for x, V in zip(members, bases, strict=True)])
         masses = np.array([(V.T * x.masses) @ V for x, V in zip(members, bases, strict=True)])
         signs = self._signs(masses, loads)
+        if layout.unit_mass:
+            # An upper triangular factor leaves the loads on the first coordinates of each cluster.
+            scales = np.linalg.inv(np.linalg.cholesky(masses[:, ::-1, ::-1])[:, ::-1, ::-1])
+            matrices, loads = scales[:, None] @ matrices @ scales[:, None].mT, scales @ loads
         return matrices * signs[:, None, :, None] * signs[:, None, None, :], loads * signs[:, :, None]
 
     def kinks(self, layout: Layout) -> Array:
@@ -121,8 +136,8 @@ class Aligner:
                 np.r_[x.masses, 0],
             )
             members.append(Modes(matrices[:, order][:, :, order], loads[order], masses[order]))
-        for j in np.flatnonzero((chosen < 0).any(axis=0)):
-            self._fill(members, int(j), chosen[:, j] >= 0)
+        for k, j in zip(*np.nonzero(chosen < 0), strict=True):
+            self._fill(members, int(k), int(j), chosen >= 0)
         orders = [np.r_[np.argsort(-x.masses[: layout.kept]), layout.kept : len(x.masses)] for x in members]
         return [
             Modes(x.matrices[:, k][:, :, k], x.loads[k], x.masses[k])
@@ -151,13 +166,29 @@ class Aligner:
             expected[k][present] = logs[k][match[present]]
         return chosen
 
-    def _fill(self, members: list[Modes], j: int, present: Array) -> None:
-        """Give a mode, where it is absent, the diagonal entries that the other members suggest."""
-        known = np.array([np.r_[x.matrices[:, j, j], x.masses[j]] for x in members])[present]
-        weights = self.polynomials.table(self.points) @ fitting_matrix(self.polynomials, self.points[present])
-        for k in np.flatnonzero(~present):
-            filled = weights[k] @ known
-            members[k].matrices[:, j, j], members[k].masses[j] = filled[:-1], filled[-1]
+    def _fill(self, members: list[Modes], k: int, j: int, present: Array) -> None:
+        """Give member k's absent mode j the diagonal entries that the other members suggest.
+
+        Where it meets other modes, only the sum over them all is smooth.
+        """
+        kept = present.shape[1]
+        entries = np.array(
+            [np.c_[np.diagonal(x.matrices, axis1=1, axis2=2).T, x.masses][:kept] for x in members]
+        )
+
+        def suggested(group: Array) -> Array:
+            known = present[:, group].all(axis=1)
+            weights = self.polynomials.table(self.points[[k]]) @ fitting_matrix(
+                self.polynomials, self.points[known]
+            )
+            return np.asarray(
+                weights[0] @ entries[known][:, group].sum(axis=1) - entries[k, group].sum(axis=0)
+            )
+
+        alone = np.arange(kept) == j
+        near = np.abs(entries[k, :, -1] / suggested(alone)[-1] - 1) < _ABSENT
+        filled = suggested(alone | (near & present[k]))
+        members[k].matrices[:, j, j], members[k].masses[j] = filled[:-1], filled[-1]
 
     def _signs(self, masses: Array, loads: Array) -> Array:
         """Return the sign (N, r) of each coordinate, by a beam search from the centre outwards."""

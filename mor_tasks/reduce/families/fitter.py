@@ -10,7 +10,10 @@ import numpy as np
 from ...linalg.arrays import Array
 from ...problem.family import FamilyProblem
 from ...properties.data_quality import DataQuality
+from ...realization.modal_form import StateSpace
 from ...sampling.polynomials import Polynomials
+from ...system.family import Family
+from ...system.parameters import ParameterBox
 from ..fitting.fit import thinned
 from ..fitting.order_search import smallest_fit
 from ..fitting.target import Target, is_peak
@@ -24,8 +27,9 @@ _FIRST_DEGREE, _MOST_DEGREE = 2, 6
 _SAMPLES = 48  # of a file that are fitted, and three more for each state
 _BEYOND = 1.2  # the factor by which the spare states of the first fit lie outside the band
 _COARSE = 240  # samples of a file that the first fit looks at
-_RING_STEPS, STEPS = 8, 15  # of the least squares, after taking in files and in each round after growing
-_SETTLED = 0.03  # the share of the cost that a few steps must still gain
+_RING_STEPS, STEPS = 24, 15  # of the least squares, after taking in files and in each round after growing
+_SETTLED, _RING_SETTLED = 0.03, 0.3  # the share of the cost that a few steps must still gain, likewise
+_MOST_STATES = 80  # more never fit into the next limit
 _MOST_UNKNOWNS = 3000  # coefficients: one factorisation then takes a fifth of a second
 _MOST_ENTRIES = 4e7  # of a fit's Jacobians, which take 320 MB
 _OVERHEAD = 3e7  # of a step in Python, in operations
@@ -47,17 +51,30 @@ class Files:
     def basis(self, degree: int) -> Polynomials:
         return self.polynomials(degree, np.array([file.point for file in self.files]))
 
-    def refitted(self, fit: Fit, steps: int, rounds: int) -> Fit:
+    def refitted(self, fit: Fit, steps: int, rounds: int, gain: float = _SETTLED) -> Fit:
         """Return the best of rounds of least squares, each weighted more towards the largest errors."""
         found, errors = [], [_errors(fit, file) for file in self.files]
         for k in range(rounds):
             rms = float(np.sqrt(np.mean([np.mean(x**2) for x in errors]))) or 1e-300
             pairs = zip(self.files, errors, strict=True)
             files = [_weighted(file, x / rms if k else 0 * x, fit.form) for file, x in pairs]
-            fit = improved(replace(fit, penalty=_PENALTY * min(rms, _START)), files, steps, _SETTLED)
+            fit = improved(replace(fit, penalty=_PENALTY * min(rms, _START)), files, steps, gain)
             errors = [_errors(fit, file) for file in self.files]
             found.append((max(x.max() for x in errors), k, fit))
         return min(found)[2]
+
+
+def _coordinates(family: Family) -> ParameterBox:
+    """Return the family's extent, logarithmic wherever that leaves no much wider gap between the files.
+
+    Most parts follow power laws of their dimensions, which polynomials in the logarithm follow best.
+    """
+    parameters = []
+    for parameter, values in zip(family.extent, family.points.T, strict=True):
+        log, values = replace(parameter, scale="log"), np.unique(values)
+        even = parameter.min > 0 and np.diff(log.to_unit(values)).max() < 2 * np.diff(parameter.to_unit(values)).max()
+        parameters.append(log if even else parameter)
+    return ParameterBox(tuple(parameters))
 
 
 def _is_reciprocal(quality: DataQuality) -> bool:
@@ -83,10 +100,11 @@ def _part(file: File, chosen: Array) -> File:
 
 
 class Fitter:
-    """Fits any of a family's files, and grows such a fit."""
+    """Fits any of a family's files, and grows such a fit. What it fits is S times `sign`."""
 
     def __init__(self, problem: FamilyProblem) -> None:
         self.problem, family = problem, problem.family
+        self.box = _coordinates(family)
         self.files = [
             File(point, network.frequencies / problem.band.max, network.S, np.ones(len(network.S)))
             for point, network in zip(family.points, family.networks, strict=True)
@@ -95,12 +113,26 @@ class Fitter:
         self.gain = max(1.0, *(quality.gain for quality in problem.qualities))
         self.ports = self.files[0].S.shape[1]
         self.reciprocal = problem.passive and all(map(_is_reciprocal, problem.qualities))
+        # The form holds a port that is open at infinite frequency easily, and a short only by huge entries.
+        central = self._own_fit(self._central(range(len(self.files))), _MOST_STATES)
+        self.sign = -1.0 if problem.passive and np.trace(central.D) < 0 else 1.0
+        self.files, self.coarse = ([x._replace(S=self.sign * x.S) for x in files] for files in (self.files, self.coarse))
+
+    def _central(self, indices: Sequence[int]) -> int:
+        units = self.box.to_unit(self.problem.family.points)
+        return min(indices, key=lambda k: float(np.linalg.norm(units[k] - 0.5)))
+
+    def _own_fit(self, k: int, most: int) -> StateSpace:
+        """Return the fit of one file by itself, with at most so many states."""
+        file, passive = self.coarse[k], self.problem.passive
+        omegas, ceiling = file.omegas / file.omegas[-1], 1.0 if passive else 1.5 * self.gain
+        target = Target(omegas, file.S, _START * self.gain, self.reciprocal, passive, ceiling, None)
+        return smallest_fit(target, max(most, 1), lambda *_: None).form(file.omegas[-1]).proper_part()
 
     def seen(self, indices: Sequence[int], coarse: bool = False) -> Files:
-        extent = self.problem.family.extent
         return Files(
             [(self.coarse if coarse else self.files)[k] for k in indices],
-            lambda degree, at: Polynomials.up_to(extent, degree, at),
+            lambda degree, at: Polynomials.up_to(self.box, degree, at),
         )
 
     def work(self, form: Form, terms: int) -> float:
@@ -115,13 +147,13 @@ class Fitter:
         """Return a fit of these files, taken in from the centre outwards."""
         family = self.problem.family
         units = family.extent.to_unit(family.points)
-        start = min(indices, key=lambda k: float(np.linalg.norm(units[k] - 0.5)))
+        start = self._central(indices)
         order = sorted(indices, key=lambda k: float(np.linalg.norm(units[k] - units[start])))
         fit, taken, ring = self._alone(start, len(self.seen(indices).basis(_FIRST_DEGREE))), 1, 0
         while taken < len(order):
             ring, taken = ring + 1, max(taken + 2 * len(family.extent), int(1.5 * taken))
             seen = self.seen(order[:taken], coarse=True)
-            fit = seen.refitted(fit.with_polynomials(seen.basis(min(ring, _FIRST_DEGREE))), _RING_STEPS, 1)
+            fit = seen.refitted(fit.with_polynomials(seen.basis(min(ring, _FIRST_DEGREE))), _RING_STEPS, 1, _RING_SETTLED)
         seen = self.seen(indices)
         return seen.refitted(fit.with_polynomials(seen.basis(_FIRST_DEGREE)), STEPS, 2)
 
@@ -130,17 +162,13 @@ class Fitter:
         file, passive, most = self.coarse[k], self.problem.passive, 0
         while np.isfinite(self.work(self._blank(most + 1), terms)):
             most += 1
-        ceiling = 1.0 if passive else 1.5 * self.gain
-        omegas = file.omegas / file.omegas[-1]
-        target = Target(omegas, file.S, _START * self.gain, self.reciprocal, passive, ceiling, None)
-        model = smallest_fit(target, max(most, 1), lambda *_: None).form(file.omegas[-1]).proper_part()
-        form, unknowns = first_form(model, passive, self.reciprocal)
+        form, unknowns = first_form(self._own_fit(k, most), passive, self.reciprocal)
         coefficients, rng = unknowns[None], np.random.default_rng(0)
         # At other parameter values, states from beyond the band come near.
         for omega in (_BEYOND, file.omegas[0] / _BEYOND)[: 1 + (file.omegas[0] > 0.1)]:
             if form.states + 2 <= most:
                 form, coefficients = with_pair(form, coefficients, omega, rng)
-        return Fit(form, Polynomials.up_to(self.problem.family.extent, 0), coefficients, 0.0)
+        return Fit(form, Polynomials.up_to(self.box, 0), coefficients, 0.0)
 
     def _blank(self, states: int) -> Form:
         signs = np.ones(states + self.ports) if self.reciprocal else None

@@ -15,16 +15,16 @@ import numpy as np
 
 from ...linalg.arrays import Array
 
-# Added to the diagonal of L L^T, so that rounding in an affine sum cannot make it indefinite.
-_LEAST_LOSS = 1e-9
+# Added to the diagonal of L L^T and of E, so that rounding in an affine sum cannot make them indefinite.
+_LEAST = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """`E` (n,) is in units of the top angular frequency.
+    """E = `E` (1 + e)^2, with `E` (n,) in units of the top angular frequency.
 
     A reciprocal form has `signs` (n + m,) that make diag(signs) M symmetric: its states are capacitors or
-    inductors. That halves the unknowns, which are the entries of L, those of J and any free ones.
+    inductors. That halves the unknowns, which are the entries of L, of J, any free ones of M, and e.
     """
 
     E: Array
@@ -41,21 +41,26 @@ class Form:
         return self.states + self.ports
 
     @cached_property
+    def _formed(self) -> Array:
+        """Which rows of M come from L and J."""
+        return np.arange(self.size) < (self.size if self.passive else self.states)
+
+    @cached_property
     def _places(self) -> tuple[tuple[Array, ...], ...]:
-        """The rows and columns of the unknowns in L, in J, and of the free entries of M."""
-        inner = np.arange(self.size) < (self.size if self.passive else self.states)
-        formed, lower = np.outer(inner, inner), np.tri(self.size, dtype=bool)
+        """The rows and columns of the unknowns in each of the `parts`."""
+        formed, lower = np.outer(self._formed, self._formed), np.tri(self.size, dtype=bool)
         alike = formed if self.signs is None else np.outer(self.signs, self.signs) > 0
         unlike = ~np.eye(self.size, dtype=bool) if self.signs is None else ~alike
-        return np.nonzero(formed & lower & alike), np.nonzero(formed & lower & unlike), np.nonzero(~formed)
+        patterns = formed & lower & alike, formed & lower & unlike, ~formed
+        return *map(np.nonzero, patterns), np.diag_indices(self.states)
 
     @property
     def unknowns(self) -> int:
         return sum(len(rows) for rows, _ in self._places)
 
     def parts(self, theta: Array) -> Array:
-        """Return L, J and the free entries, (3, ..., size, size), for unknowns (..., unknowns)."""
-        parts, start = np.zeros((3, *theta.shape[:-1], self.size, self.size)), 0
+        """Return L, J, the free entries and diag(e), (4, ..., size, size), for unknowns (..., unknowns)."""
+        parts, start = np.zeros((4, *theta.shape[:-1], self.size, self.size)), 0
         for part, (rows, columns) in zip(parts, self._places, strict=True):
             part[..., rows, columns] = theta[..., start : start + len(rows)]
             start += len(rows)
@@ -68,33 +73,38 @@ class Form:
 
     def matrix(self, theta: Array) -> Array:
         """Return M, (..., size, size)."""
-        L, J, free = self.parts(theta)
-        loss = _LEAST_LOSS * (np.arange(self.size) < (self.size if self.passive else self.states))
-        return np.asarray(L @ L.mT + J - J.mT + free + np.diag(loss))
+        L, J, free, _ = self.parts(theta)
+        return np.asarray(L @ L.mT + J - J.mT + free + np.diag(_LEAST * self._formed))
+
+    def storage(self, theta: Array) -> Array:
+        """Return diag(E, 0), (..., size, size)."""
+        root = np.eye(self.size) + self.parts(theta)[3]
+        return np.asarray((root**2 + _LEAST) * np.diag(np.pad(self.E, (0, self.ports))))
 
     def response(self, theta: Array, omegas: Array) -> Array:
         """Return S (N, ports, ports) at the angular frequencies (N,), in units of the top one."""
-        return self._solved(self.matrix(theta), omegas)[0]
+        return self._solved(self.matrix(theta), self.storage(theta), omegas)[0]
 
     def jacobian(self, theta: Array, omegas: Array) -> Array:
         """Return the derivative of S by each unknown, complex (N, ports, ports, unknowns)."""
-        M, L = self.matrix(theta), self.parts(theta)[0]
-        x = self._solved(M, omegas)[1].mT
-        y = self._solved(M.T, omegas)[1].mT if self.signs is None else x * self.signs
+        M, E, L = self.matrix(theta), self.storage(theta), self.parts(theta)[0]
+        x = self._solved(M, E, omegas)[1].mT
+        y = self._solved(M.T, E, omegas)[1].mT if self.signs is None else x * self.signs
         y = -2 * y if self.passive else y
-        (a, b), (c, d), (e, f) = self._places
+        (a, b), (c, d), (e, f), (g, _) = self._places
 
         def pairs(left: Array, rows: Array, right: Array, columns: Array) -> Array:
-            return np.asarray(left[:, :, None, rows] * right[:, None, :, columns])
+            return np.asarray(left.take(rows, axis=2)[:, :, None] * right.take(columns, axis=2)[:, None])
 
-        by_L = pairs(y, a, x @ L, b) + pairs(y @ L, b, x, a)
-        return np.concatenate([by_L, pairs(y, c, x, d) - pairs(y, d, x, c), pairs(y, e, x, f)], axis=3)
+        slopes = 2j * omegas[:, None, None, None] * self.E * (1 + theta[len(theta) - self.states :])
+        by_L, by_J = pairs(y, a, x @ L, b) + pairs(y @ L, b, x, a), pairs(y, c, x, d) - pairs(y, d, x, c)
+        return np.concatenate([by_L, by_J, pairs(y, e, x, f), slopes * pairs(y, g, x, g)], axis=3)
 
-    def _solved(self, M: Array, omegas: Array) -> tuple[Array, Array]:
+    def _solved(self, M: Array, E: Array, omegas: Array) -> tuple[Array, Array]:
         """Return S and the states (N, size, ports)."""
         n, unit = self.states, np.eye(self.ports)
-        G = M[:n, :n] + 1j * omegas[:, None, None] * np.diag(self.E)
-        x = np.concatenate([np.linalg.solve(G, -M[None, :n, n:]), np.tile(unit, (len(omegas), 1, 1))], axis=1)
+        inner = np.linalg.solve(M[:n, :n] + 1j * omegas[:, None, None] * E[:n, :n], -M[None, :n, n:])
+        x = np.concatenate([inner, np.tile(unit, (len(omegas), 1, 1))], axis=1)
         W = M[n:] @ x
         if not self.passive:
             return W, x

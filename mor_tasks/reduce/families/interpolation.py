@@ -1,7 +1,7 @@
 """Matrices at a few parameter points as smooth functions of the parameters.
 
-A matrix is a power law, or an exponential, times polynomials. One that is definite at every point is
-interpolated through its Cholesky factor, and so stays semidefinite all over the box.
+A matrix is a power law, or an exponential, times polynomials. One that is definite at every point can be
+interpolated through its Cholesky factor, and then stays semidefinite all over the box.
 """
 
 from __future__ import annotations
@@ -46,8 +46,8 @@ class Interpolant:
     factored: bool
 
     @classmethod
-    def of(cls, polynomials: Polynomials, points: Array, matrices: Array, symmetric: bool) -> Interpolant:
-        """Interpolate matrices (N, rows, columns). Only those of a `symmetric` kind may be factored."""
+    def of(cls, polynomials: Polynomials, points: Array, matrices: Array, factor: bool) -> Interpolant:
+        """Interpolate matrices (N, rows, columns). With `factor`, definite ones go through their factors."""
         rates, sizes = np.zeros(len(polynomials.box)), np.linalg.norm(matrices, axis=(1, 2))
         if np.ptp(matrices, axis=0).max(initial=0) <= _CONSTANT * sizes.max():
             constant = Polynomials.up_to(polynomials.box, 0)
@@ -57,9 +57,10 @@ class Interpolant:
         if sizes.min() > 1e-3 * sizes.max():
             rates = np.linalg.lstsq(np.c_[centred, np.ones(len(points))], np.log(sizes))[0][:-1]
         values, factored = matrices / np.exp(centred @ rates)[:, None, None], False
-        if symmetric and np.abs(values - values.mT).max() <= _CONSTANT * np.abs(values).max():
+        if factor and np.abs(values - values.mT).max() <= _CONSTANT * np.abs(values).max():
+            empty = np.diag(~values.any(axis=(0, 1)))
             with suppress(np.linalg.LinAlgError):
-                values, factored = np.asarray(np.linalg.cholesky(values)), True
+                values, factored = np.asarray(np.linalg.cholesky(values + empty) - empty), True
         return cls(polynomials, rates, np.tensordot(fitting_matrix(polynomials, points), values, 1), factored)
 
     def at(self, point: Array) -> Array:

@@ -19,7 +19,7 @@ from ...linalg.arrays import Array
 from ...sampling.polynomials import Polynomials
 from .form import Form
 
-_PER_DEGREE = 3.0  # the factor by which the penalty on a coefficient grows
+_PER_DEGREE = 10.0  # the factor by which the penalty on a coefficient grows
 _PROBE = 0.1  # of a step, at which its curvature is measured
 _MOST_BEND = 0.75  # of the acceleration over the step
 _WINDOW = 5  # steps over which progress is judged

@@ -25,7 +25,7 @@ from .least_squares import Fit
 MOST_PORTS = 16
 _GAIN = 0.9  # growth counts if it leaves at most this share of an error
 _PATIENCE = 2  # times that the fits may grow without that, at the files left out
-_BUDGET = 1e12  # operations after which nothing grows: about two minutes
+_BUDGET = 6e11  # operations after which nothing grows: about two minutes
 _CHEAP = 3e8  # operations of a step, below which more fits can be afforded, each with fewer files left out
 _FEW_FOLDS, _MANY_FOLDS = 3, 6
 
@@ -39,12 +39,13 @@ class _Stage(NamedTuple):
 
 def fit_networks(problem: FamilyProblem) -> tuple[Reduction, FamilyRecord]:
     """Return the first model within the tolerance at all files and at those left out, or else the best."""
-    family, fitter, tell = problem.family, Fitter(problem), partial(problem.context.progress, "reduce")
-    if fitter.ports > MOST_PORTS:
-        words = f"{fitter.ports} ports are more than the {MOST_PORTS} that a family may have"
+    family, tell = problem.family, partial(problem.context.progress, "reduce")
+    if (ports := family.outline.inputs) > MOST_PORTS:
+        words = f"{ports} ports are more than the {MOST_PORTS} that a family may have"
         raise problem.study.refusal("model", words, "Export fewer, or fit each file by itself.")
     everything, stages, idle = range(len(family.members)), list[_Stage](), 0
     with single_blas_thread():
+        fitter = Fitter(problem)
         whole = fitter.first_fit(everything)
         tell(f"order {whole.form.size}; fitting again with files left out")
         folds = _folds(family, _MANY_FOLDS if fitter.work_of(whole) < _CHEAP else _FEW_FOLDS)
@@ -58,7 +59,7 @@ def fit_networks(problem: FamilyProblem) -> tuple[Reduction, FamilyRecord]:
             if error <= problem.tolerance or idle >= _PATIENCE:
                 break
     best = min(stages, key=lambda stage: stage.error)
-    systems = [_as_system(fit, problem) for fit in best.fits]
+    systems = [_as_system(fit, fitter.sign, problem) for fit in best.fits]
     stop: StopReason = "stagnation" if fitter.has_room(stages[-1].fits[0]) else "order limit"
     history = [Iteration(np.nan, (), x.fits[0].form.size, 0, None, x.error) for x in (*stages, best)]
     sweeps = (Samples.sweep(x.frequencies, family.point(k)) for k, x in enumerate(family.networks))
@@ -97,28 +98,24 @@ def _folds(family: Family, most: int) -> list[list[int]]:
     return folds
 
 
-def _as_system(fit: Fit, problem: FamilyProblem) -> ParametricSystem:
+def _as_system(fit: Fit, sign: float, problem: FamilyProblem) -> ParametricSystem:
     """Return the fit as G, B, C and D. A passive one has the form of a circuit between its terminations."""
-    form, family, n = fit.form, problem.family, fit.form.states
-    terms = fit.polynomials.squared().expand(
-        lambda at: form.matrix(fit.polynomials.table(at) @ fit.coefficients)
-    )
-    E = np.diag(form.E) / (2 * np.pi * problem.band.max)
+    form, family, table, span = fit.form, problem.family, fit.polynomials.table, fit.polynomials.squared()
+    static = span.expand(lambda at: form.matrix(table(at) @ fit.coefficients))
+    stored = span.expand(lambda at: form.storage(table(at) @ fit.coefficients) / (2 * np.pi * problem.band.max))
+    parts = [*((0, *term) for term in static), *((1, *term) for term in stored)]
+
+    def block(rows: slice, columns: slice, sign: float = 1.0) -> AffineMatrix:
+        blocks = [(power, theta, sign * matrix[rows, columns]) for power, theta, matrix in parts]
+        return AffineMatrix.of(blocks[0][2].shape, [part for part in blocks if part[2].any()])
+
+    states, ports = slice(form.states), slice(form.states, None)
     if form.passive:
-        pins = np.eye(form.size)[:, n:]
-        G = AffineMatrix.of(
-            (form.size,) * 2, [(1, ONE, np.pad(E, (0, form.ports))), *((0, *x) for x in terms)]
-        )
-        G = G.plus_constant(pins @ pins.T)
-        B, D = (AffineMatrix.of(x.shape, [(0, ONE, x)]) for x in (np.sqrt(2) * pins, -np.eye(form.ports)))
-        C = B.T
+        pins = np.eye(form.size)[:, ports]
+        G = block(slice(None), slice(None)).plus_constant(pins @ pins.T)
+        B, D = (AffineMatrix.of(x.shape, [(0, ONE, x)]) for x in (np.sqrt(2) * pins, -sign * np.eye(form.ports)))
+        C = B.T.map(lambda matrix: sign * matrix, B.T.shape)
     else:
-
-        def block(rows: slice, columns: slice, sign: float = 1.0) -> AffineMatrix:
-            parts = [(0, theta, sign * M[rows, columns]) for theta, M in terms]
-            return AffineMatrix.of(parts[0][2].shape, [part for part in parts if part[2].any()])
-
-        states, ports = slice(n), slice(n, None)
-        G = AffineMatrix.of((n, n), [(1, ONE, E), *block(states, states).parts])
-        B, C, D = block(states, ports, -1.0), block(ports, states), block(ports, ports)
+        G, B = block(states, states), block(states, ports, -1.0)
+        C, D = block(ports, states), block(ports, ports)
     return ParametricSystem(G, B, C, D, family.box, family.outline.ports, family.notes, family.sources)

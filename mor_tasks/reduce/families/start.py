@@ -44,7 +44,7 @@ def first_form(fit: StateSpace, passive: bool, reciprocal: bool) -> tuple[Form, 
     values, vectors = np.linalg.eigh(symmetric)
     L = np.zeros_like(M)
     L[:inner, :inner] = np.linalg.cholesky((vectors * np.maximum(values, _SOME_LOSS)) @ vectors.T)
-    return form, form.pack(np.array([L, (M - M.T) / 2, M]))
+    return form, form.pack(np.array([L, (M - M.T) / 2, M, 0 * M]))
 
 
 def _balanced(A: Array, B: Array, C: Array, D: Array, passive: bool) -> tuple[Array, Array, Array]:
@@ -84,7 +84,7 @@ def with_pair(form: Form, coefficients: Array, omega: float, rng: np.random.Gene
     signs = None if form.signs is None else np.r_[1.0, -1.0, form.signs]
     larger = Form(np.r_[1 / omega, 1 / omega, form.E], form.ports, form.passive, signs)
     parts = np.pad(form.parts(coefficients), ((0, 0), (0, 0), (2, 0), (2, 0)))
-    L, J, free = parts[:, 0]
+    L, J, free, _ = parts[:, 0]
     L[0, 0] = L[1, 1] = np.sqrt(_NEW_LOSS)
     J[1, 0] = 1
     J[2:, :2], free[2:, :2], free.T[2:, :2] = _NEW_COUPLING * rng.standard_normal((3, form.size, 2))

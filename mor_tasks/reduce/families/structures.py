@@ -6,8 +6,10 @@ The modes to keep, their clusters and the polynomials are those with the least e
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +42,7 @@ _MEMBER_TOLERANCE, _MEMBER_SHARE = 1e-6, 1e-2
 _MOST_DEGREE, _MOST_POLYNOMIALS = 10, 130
 _VISIBLE = (1e-8, 1e-5, 1e-11)  # shares of a static deflection that make a mode count
 _MOST_LEFT_OUT = 12  # members at which each choice is tried; the chosen one is tested at all
+_MOST_MERGED = 6  # gaps inside clusters that are tried with each number of modes
 _SWEEPS = 3  # over all choices
 
 
@@ -51,7 +54,9 @@ class _Choice(NamedTuple):
     levels: int
     least: float
     tracked: bool
+    unit_mass: bool
     log: bool
+    factor: bool
     degree: int
 
 
@@ -184,7 +189,7 @@ class _Search:
     def _polynomials(self, choice: _Choice) -> Polynomials:
         return Polynomials.up_to(self._box(choice.log), choice.degree, self.family.points)
 
-    @property
+    @cached_property
     def _degrees(self) -> range:
         """From one up to the first degree whose polynomials can pass through all members."""
         points, extent = self.family.points, self.family.extent
@@ -193,15 +198,17 @@ class _Search:
         return range(1, max(d for d in sizes if d <= enough and sizes[d] <= _MOST_POLYNOMIALS) + 1)
 
     def _interpolants(self, choice: _Choice, members: list[int]) -> tuple[list[Interpolant], Interpolant]:
-        key = choice._replace(degree=self._degrees[-1])
+        key = choice._replace(degree=self._degrees[-1], factor=True)
         if key not in self._aligned:
             aligner = Aligner(self.modes, self.family.points, self._polynomials(key))
-            layout = Layout(choice.kept, (), choice.levels, choice.least, choice.tracked)
+            layout = Layout(choice.kept, (), choice.levels, choice.least, choice.tracked, choice.unit_mass)
             cuts = np.sort(np.argsort(-aligner.kinks(layout), kind="stable")[choice.merged :]) + 1
             self._aligned[key] = aligner.aligned(layout._replace(cuts=tuple(cuts.tolist())))
         (matrices, loads), polynomials = self._aligned[key], self._polynomials(choice)
         points = self.family.points[members]
-        of_G = [Interpolant.of(polynomials, points, x, True) for x in matrices[members].swapaxes(0, 1)]
+        of_G = [
+            Interpolant.of(polynomials, points, x, choice.factor) for x in matrices[members].swapaxes(0, 1)
+        ]
         return of_G, Interpolant.of(polynomials, points, loads[members], False)
 
     def predictions(self, choice: _Choice, left_out: list[int]) -> Iterator[tuple[int, ParametricSystem]]:
@@ -233,33 +240,35 @@ class _Search:
         visible = [x.masses[x.visible(_VISIBLE[0])] * self.top for x in self.modes]
         in_band, most = max(int((x > 1).sum()) for x in visible), max(map(len, visible))
         positive = any(p.min > 0 for p in self.family.extent)
-        best = _Choice(
-            min(in_band, min(map(len, visible))), 0, 2, _VISIBLE[0], False, positive, self._degrees[-1]
-        )
-        scores = {best: self._score(best)}
+        best = _Choice(0, 0, 2, _VISIBLE[0], False, False, positive, True, self._degrees[-1])
+        # Settings that help only together are tried together.
+        groups: list[dict[str, Sequence[Any]]] = [
+            {
+                "kept": [0, *range(max(in_band - 1, 1), min(most, in_band + 3) + 1)],
+                "merged": range(min(in_band + 2, _MOST_MERGED)),
+                "tracked": [False, True],
+            },
+            {"unit_mass": [False, True], "log": [False, positive], "factor": [True, False]},
+            {"least": _VISIBLE},
+            {"degree": self._degrees},
+            {"levels": [1, 2, 3, 4, 6]},
+            {"merged": range(in_band + 3)},
+        ]
+        scores: dict[_Choice, tuple[float, float, int]] = {}
         for _ in range(_SWEEPS):
             before = best
-            options: dict[str, list[Any]] = {
-                "merged": list(range(in_band + 4)),
-                "tracked": [False, True],
-                "kept": [0, *range(max(in_band - 1, 1), min(most, in_band + 4) + 1)],
-                "least": list(_VISIBLE),
-                "degree": list(self._degrees),
-                "log": [False, positive],
-                "levels": [1, 2, 3, 4, 6],
-            }
-            for name, values in options.items():
-                for value in values:
-                    choice = best._replace(**{name: value})
-                    choice = choice._replace(merged=min(choice.merged, max(choice.kept - 1, 0)))
-                    if choice not in scores:
+            for group in groups:
+                for values in product(*group.values()):
+                    choice = best._replace(**dict(zip(group, values, strict=True)))
+                    if choice not in scores and choice.merged < max(choice.kept, 1):
                         scores[choice] = self._score(choice)
                 best = min(scores, key=lambda choice: scores[choice][1])
             self.problem.context.progress("reduce", f"order {scores[best][2]}, error {scores[best][0]:.2e}")
             if best == before:
                 break
         limit = self.problem.study.reduction.max_order
-        usable = {choice: score for choice, score in scores.items() if score[2]}
+        if not (usable := {choice: score for choice, score in scores.items() if score[2]}):
+            raise _no_structure(self.problem, 0)
         return {x: score for x, score in usable.items() if score[2] <= limit} or usable
 
     def model(self, choice: _Choice) -> ParametricSystem:

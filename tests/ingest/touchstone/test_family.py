@@ -3,7 +3,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-import skrf
+from skrf.networkSet import NetworkSet
 
 from mor_tasks import InputError
 from mor_tasks.ingest.inspection.facts import inspect_model
@@ -66,7 +66,10 @@ def test_a_sweep_in_one_file(text, tmp_path):
 
 
 def test_mdif_as_scikit_rf_writes_it(tmp_path):
-    skrf.NetworkSet([member(*at) for at in GRID]).write_mdif(str(tmp_path / "sweep.mdf"))
+    members = [member(*at) for at in GRID]
+    for x in members:
+        x.name, x.comments = "member", ""
+    NetworkSet(members).write_mdif(str(tmp_path / "sweep.mdf"))
     assert_is_the_grid(tmp_path / "sweep.mdf")
 
 

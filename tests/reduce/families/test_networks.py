@@ -2,7 +2,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-import skrf
+from skrf.networkSet import NetworkSet
 
 from mor_tasks import (
     InputError,
@@ -51,7 +51,7 @@ def test_the_jacobian_is_the_derivative(passive, signs):
 @pytest.mark.parametrize(("passive", "reciprocal"), [(True, True), (True, False), (False, False)])
 def test_the_first_form_has_the_response_of_the_fit(passive, reciprocal):
     model, top = macromodel(ladder(sections=3, gyrator=not reciprocal)), 2e11 * np.pi
-    A, B, C, D = matrices = model.state_space()
+    A, B, _, _ = matrices = model.state_space()
     form, theta = first_form(matrices._replace(A=A / top, B=B / top), passive, reciprocal)
     omegas = np.linspace(0, 0.1, 9)
     assert form.response(theta, omegas) == pytest.approx(model.response(1e11 * omegas), abs=1e-2)
@@ -97,7 +97,7 @@ def test_the_result_is_an_ordinary_macromodel(coils, tmp_path, ngspice):
     ids=["grid", "scattered"],
 )
 def test_several_parameters(points):
-    result = reduce_model(skrf.NetworkSet([tank(**x) for x in points]), tolerance=1e-2)
+    result = reduce_model(NetworkSet([tank(**x) for x in points]), tolerance=1e-2)
     assert result.passed and error_at(result.model, tank(**dict.fromkeys(points[0], 0.87))) < 1e-2
     assert_passive(result.model)
 
