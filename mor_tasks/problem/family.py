@@ -1,6 +1,6 @@
 """A family of files as the reduce and verify stages see it."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -47,10 +47,10 @@ class FamilyProblem:
 
 
 class FamilyRecord(NamedTuple):
-    """What only the fit can know: for each member that was left out, the model that was made without it.
+    """What only the fit can know: each member that was left out, with a model that was made without it.
 
     `by_form` says that the macromodel is stable, and passive if it has to be, by its form.
     """
 
-    left_out: Mapping[int, ParametricSystem]
+    left_out: Sequence[tuple[int, ParametricSystem]]
     by_form: bool

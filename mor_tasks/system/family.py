@@ -1,6 +1,7 @@
 """One design at several values of its parameters: a file for each."""
 
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -52,11 +53,26 @@ class Family:
         system = first.outline if isinstance(first, SampledNetwork) else first
         return replace(system, box=self.box, sources=self.sources)
 
-    @property
-    def inner(self) -> list[int]:
-        """The members that can be left out of a fit: all but those at the corners, which span the box."""
+    def folds(self, most: int) -> list[list[int]]:
+        """Return about so many groups of members, each to be left out of one fit.
+
+        Members at the corners span the box, and always stay. On a grid, all that share a value go together,
+        since any one of them that stayed would give away what the model is at that value.
+        """
         units = self.extent.to_unit(self.points)
-        return [int(k) for k in np.flatnonzero(((units > 1e-9) & (units < 1 - 1e-9)).any(axis=1))]
+        inside, folds = (units > 1e-9) & (units < 1 - 1e-9), []
+        for column, inner in zip(units.T, inside.T, strict=True):
+            slices = [np.flatnonzero(column == value).tolist() for value in np.unique(column[inner])]
+            slices = [members for members in slices if len(members) > 1]
+            count = min(len(slices), max(most // len(self.extent), 2))
+            folds += [list(chain(*slices[first::count])) for first in range(count)]
+        single = sorted(set(np.flatnonzero(inside.any(axis=1)).tolist()).difference(*folds))
+        groups: list[list[int]] = [[] for _ in range(min(len(single), max(most - len(folds), 2)))]
+        for k in sorted(single, key=lambda k: tuple(units[k])):
+            smallest = [group for group in groups if len(group) == min(map(len, groups))]
+            gaps = [np.linalg.norm(units[group] - units[k], axis=1).min(initial=np.inf) for group in smallest]
+            smallest[int(np.argmax(gaps))].append(k)
+        return folds + groups
 
     def point(self, k: int) -> Array:
         """Return a member's point in `box`."""

@@ -88,7 +88,7 @@ def _check(
     problem: FamilyProblem, reduced: ParametricSystem, record: FamilyRecord | None, k: int
 ) -> _Checked:
     family, measure = problem.family, problem.measure
-    other = record.left_out.get(k) if record else None
+    others = [system for member, system in record.left_out if member == k] if record else []
     if family.networks:
         samples, full = Samples.sweep(family.networks[k].frequencies, family.point(k)), family.networks[k].S
     else:
@@ -102,7 +102,8 @@ def _check(
         full = posed.full.transfer(samples)
     found = transfer(reduced, samples)
     errors = measure.error(full, found, samples.frequencies)
-    left_out = measure.error(full, transfer(other, samples), samples.frequencies) if other else None
+    missed = [measure.error(full, transfer(other, samples), samples.frequencies) for other in others]
+    left_out = np.max(missed, axis=0) if others else None
     return _Checked(samples, full, found, errors, left_out)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -33,6 +34,10 @@ _MOST_STATES = 80  # more never fit into the next limit
 _MOST_UNKNOWNS = 3000  # coefficients: one factorisation then takes a fifth of a second
 _MOST_ENTRIES = 4e7  # of a fit's Jacobians, which take 320 MB
 _OVERHEAD = 3e7  # of a step in Python, in operations
+
+
+Growth = Literal["degree", "worst", "above", "middle"]
+"""A higher degree; or two more states, at the largest error, above the band or in its middle."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +77,10 @@ def _coordinates(family: Family) -> ParameterBox:
     parameters = []
     for parameter, values in zip(family.extent, family.points.T, strict=True):
         log, values = replace(parameter, scale="log"), np.unique(values)
-        even = parameter.min > 0 and np.diff(log.to_unit(values)).max() < 2 * np.diff(parameter.to_unit(values)).max()
+        even = (
+            parameter.min > 0
+            and np.diff(log.to_unit(values)).max() < 2 * np.diff(parameter.to_unit(values)).max()
+        )
         parameters.append(log if even else parameter)
     return ParameterBox(tuple(parameters))
 
@@ -116,7 +124,9 @@ class Fitter:
         # The form holds a port that is open at infinite frequency easily, and a short only by huge entries.
         central = self._own_fit(self._central(range(len(self.files))), _MOST_STATES)
         self.sign = -1.0 if problem.passive and np.trace(central.D) < 0 else 1.0
-        self.files, self.coarse = ([x._replace(S=self.sign * x.S) for x in files] for files in (self.files, self.coarse))
+        self.files, self.coarse = (
+            [x._replace(S=self.sign * x.S) for x in files] for files in (self.files, self.coarse)
+        )
 
     def _central(self, indices: Sequence[int]) -> int:
         units = self.box.to_unit(self.problem.family.points)
@@ -153,7 +163,9 @@ class Fitter:
         while taken < len(order):
             ring, taken = ring + 1, max(taken + 2 * len(family.extent), int(1.5 * taken))
             seen = self.seen(order[:taken], coarse=True)
-            fit = seen.refitted(fit.with_polynomials(seen.basis(min(ring, _FIRST_DEGREE))), _RING_STEPS, 1, _RING_SETTLED)
+            fit = seen.refitted(
+                fit.with_polynomials(seen.basis(min(ring, _FIRST_DEGREE))), _RING_STEPS, 1, _RING_SETTLED
+            )
         seen = self.seen(indices)
         return seen.refitted(fit.with_polynomials(seen.basis(_FIRST_DEGREE)), STEPS, 2)
 
@@ -174,13 +186,6 @@ class Fitter:
         signs = np.ones(states + self.ports) if self.reciprocal else None
         return Form(np.ones(states), self.ports, self.problem.passive, signs)
 
-    def _with_states(self, fit: Fit, seen: Files, rng: np.random.Generator) -> Fit:
-        """Return the fit with a new pair of states, where its error is the largest."""
-        worst = max(seen.files, key=lambda file: _errors(fit, file).max())
-        omega = max(worst.omegas[np.argmax(_errors(fit, worst))], worst.omegas[1])
-        form, coefficients = with_pair(fit.form, fit.coefficients, omega, rng)
-        return replace(fit, form=form, coefficients=coefficients)
-
     def work_of(self, fit: Fit) -> float:
         return self.work(fit.form, len(fit.polynomials))
 
@@ -188,13 +193,22 @@ class Fitter:
         """Say whether the limits allow the fit two more states."""
         return bool(np.isfinite(self.work(self._blank(fit.form.states + 2), len(fit.polynomials))))
 
-    def grown(self, states: bool, fit: Fit, seen: Files) -> Fit:
-        """Return the fit with more `states` or else with a higher degree; as it is, if it cannot grow so."""
-        if states:
-            larger = self._with_states(fit, seen, np.random.default_rng(fit.form.states))
-        else:
+    def grown(self, way: Growth, fit: Fit, seen: Files) -> Fit:
+        """Return the fit grown in this way; as it is, if it cannot grow so."""
+        if way == "degree":
             basis = seen.basis(min(int(fit.polynomials.degrees.max()) + 1, _MOST_DEGREE))
             if not len(fit.polynomials) < len(basis) <= len(seen.files):
                 return fit
             larger = fit.with_polynomials(basis)
+        else:
+            worst = max(seen.files, key=lambda file: _errors(fit, file).max())
+            omegas = worst.omegas[worst.omegas > 0]
+            places = {
+                "worst": max(worst.omegas[np.argmax(_errors(fit, worst))], omegas[0]),
+                "above": _BEYOND**3,
+                "middle": np.sqrt(omegas[0] * omegas[-1]),
+            }
+            rng = np.random.default_rng(fit.form.states)
+            form, coefficients = with_pair(fit.form, fit.coefficients, places[way], rng)
+            larger = replace(fit, form=form, coefficients=coefficients)
         return seen.refitted(larger, STEPS, 3) if np.isfinite(self.work_of(larger)) else fit

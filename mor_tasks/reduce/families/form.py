@@ -15,14 +15,15 @@ import numpy as np
 
 from ...linalg.arrays import Array
 
-# Added to the diagonal of L L^T and of E, so that rounding in an affine sum cannot make them indefinite.
+# Added to the diagonal of L L^T, so that rounding in an affine sum cannot make it indefinite.
 _LEAST = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """E = `E` (1 + e)^2, with `E` (n,) in units of the top angular frequency.
+    """E = `E` exp(e), with `E` (n,) in units of the top angular frequency.
 
+    So a polynomial e of degree one, in logarithms of the parameters, is an exact power law.
     A reciprocal form has `signs` (n + m,) that make diag(signs) M symmetric: its states are capacitors or
     inductors. That halves the unknowns, which are the entries of L, of J, any free ones of M, and e.
     """
@@ -77,9 +78,8 @@ class Form:
         return np.asarray(L @ L.mT + J - J.mT + free + np.diag(_LEAST * self._formed))
 
     def storage(self, theta: Array) -> Array:
-        """Return diag(E, 0), (..., size, size)."""
-        root = np.eye(self.size) + self.parts(theta)[3]
-        return np.asarray((root**2 + _LEAST) * np.diag(np.pad(self.E, (0, self.ports))))
+        """Return the diagonal of E, (n,)."""
+        return np.asarray(self.E * np.exp(theta[len(theta) - self.states :]))
 
     def response(self, theta: Array, omegas: Array) -> Array:
         """Return S (N, ports, ports) at the angular frequencies (N,), in units of the top one."""
@@ -96,14 +96,14 @@ class Form:
         def pairs(left: Array, rows: Array, right: Array, columns: Array) -> Array:
             return np.asarray(left.take(rows, axis=2)[:, :, None] * right.take(columns, axis=2)[:, None])
 
-        slopes = 2j * omegas[:, None, None, None] * self.E * (1 + theta[len(theta) - self.states :])
+        slopes = 1j * omegas[:, None, None, None] * E
         by_L, by_J = pairs(y, a, x @ L, b) + pairs(y @ L, b, x, a), pairs(y, c, x, d) - pairs(y, d, x, c)
         return np.concatenate([by_L, by_J, pairs(y, e, x, f), slopes * pairs(y, g, x, g)], axis=3)
 
     def _solved(self, M: Array, E: Array, omegas: Array) -> tuple[Array, Array]:
         """Return S and the states (N, size, ports)."""
         n, unit = self.states, np.eye(self.ports)
-        inner = np.linalg.solve(M[:n, :n] + 1j * omegas[:, None, None] * E[:n, :n], -M[None, :n, n:])
+        inner = np.linalg.solve(M[:n, :n] + 1j * omegas[:, None, None] * np.diag(E), -M[None, :n, n:])
         x = np.concatenate([inner, np.tile(unit, (len(omegas), 1, 1))], axis=1)
         W = M[n:] @ x
         if not self.passive:

@@ -6,20 +6,20 @@ tolerance. Nothing else depends on the tolerance, so a run with one that this ru
 """
 
 from collections.abc import Iterator
-from functools import partial
+from functools import partial, reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
-from ...expressions.expression import ONE
+from ...expressions.expression import ONE, ZERO, call
 from ...host.threads import parallel_map, single_blas_thread
 from ...problem.family import FamilyProblem, FamilyRecord
 from ...system.affine import AffineMatrix
-from ...system.family import Family
 from ...system.parameters import Samples
 from ...system.system import ParametricSystem
 from ..reduction import Iteration, Reduction, StopReason
-from .fitter import STEPS, Files, Fitter
+from .fitter import STEPS, Files, Fitter, Growth
 from .least_squares import Fit
 
 MOST_PORTS = 16
@@ -28,6 +28,8 @@ _PATIENCE = 2  # times that the fits may grow without that, at the files left ou
 _BUDGET = 6e11  # operations after which nothing grows: about two minutes
 _CHEAP = 3e8  # operations of a step, below which more fits can be afforded, each with fewer files left out
 _FEW_FOLDS, _MANY_FOLDS = 3, 6
+# The second pair is tried only if the first does not help.
+_WAYS: tuple[list[Growth], ...] = (["degree", "worst"], ["above", "middle"])
 
 
 class _Stage(NamedTuple):
@@ -48,7 +50,7 @@ def fit_networks(problem: FamilyProblem) -> tuple[Reduction, FamilyRecord]:
         fitter = Fitter(problem)
         whole = fitter.first_fit(everything)
         tell(f"order {whole.form.size}; fitting again with files left out")
-        folds = _folds(family, _MANY_FOLDS if fitter.work_of(whole) < _CHEAP else _FEW_FOLDS)
+        folds = family.folds(_MANY_FOLDS if fitter.work_of(whole) < _CHEAP else _FEW_FOLDS)
         kept = [[k for k in everything if k not in fold] for fold in folds]
         seen, tested = ([fitter.seen(x) for x in (everything, *sets)] for sets in (kept, folds))
         for fits in _growing(fitter, [whole, *parallel_map(fitter.first_fit, kept)], seen):
@@ -66,7 +68,7 @@ def fit_networks(problem: FamilyProblem) -> tuple[Reduction, FamilyRecord]:
     training = Samples.join(*sweeps)
     stop = "converged" if best.error <= problem.tolerance else stop
     reduction = Reduction(systems[0], stop, "none", None, training, tuple(history), training[:0], 0)
-    left_out = {k: system for fold, system in zip(folds, systems[1:], strict=True) for k in fold}
+    left_out = [(k, system) for fold, system in zip(folds, systems[1:], strict=True) for k in fold]
     return reduction, FamilyRecord(left_out, by_form=True)
 
 
@@ -78,32 +80,29 @@ def _growing(fitter: Fitter, fits: list[Fit], seen: list[Files]) -> Iterator[lis
         if spent > _BUDGET:
             return
         spent += fitter.work_of(fits[0]) * 3 * STEPS * (len(fits) + 1)
-        trials = parallel_map(partial(fitter.grown, fit=fits[0], seen=seen[0]), [False, True])
-        errors = [seen[0].rms(trial) for trial in trials]
-        if min(errors) > _GAIN * seen[0].rms(fits[0]):
+        for ways in _WAYS:
+            trials = parallel_map(partial(fitter.grown, fit=fits[0], seen=seen[0]), ways)
+            errors = [seen[0].rms(trial) for trial in trials]
+            if min(errors) <= _GAIN * seen[0].rms(fits[0]):
+                break
+        else:
             return
-        states = errors[1] < errors[0]
-        jobs = [partial(fitter.grown, states, *pair) for pair in zip(fits[1:], seen[1:], strict=True)]
-        fits = [trials[states], *parallel_map(lambda job: job(), jobs)]
-
-
-def _folds(family: Family, most: int) -> list[list[int]]:
-    """Return groups of the inner files, in each of which the files lie as far apart as may be."""
-    units, inner = family.extent.to_unit(family.points), family.inner
-    folds: list[list[int]] = [[] for _ in range(min(most, len(inner)))]
-    for k in sorted(inner, key=lambda k: tuple(units[k])):
-        smallest = [fold for fold in folds if len(fold) == min(map(len, folds))]
-        gaps = [np.linalg.norm(units[fold] - units[k], axis=1).min(initial=np.inf) for fold in smallest]
-        smallest[int(np.argmax(gaps))].append(k)
-    return folds
+        best = int(np.argmin(errors))
+        jobs = [partial(fitter.grown, ways[best], *pair) for pair in zip(fits[1:], seen[1:], strict=True)]
+        fits = [trials[best], *parallel_map(lambda job: job(), jobs)]
 
 
 def _as_system(fit: Fit, sign: float, problem: FamilyProblem) -> ParametricSystem:
     """Return the fit as G, B, C and D. A passive one has the form of a circuit between its terminations."""
     form, family, table, span = fit.form, problem.family, fit.polynomials.table, fit.polynomials.squared()
     static = span.expand(lambda at: form.matrix(table(at) @ fit.coefficients))
-    stored = span.expand(lambda at: form.storage(table(at) @ fit.coefficients) / (2 * np.pi * problem.band.max))
-    parts = [*((0, *term) for term in static), *((1, *term) for term in stored)]
+    exponents = fit.polynomials.expand(
+        lambda at: (table(at) @ fit.coefficients)[:, None, form.unknowns - form.states :]
+    )
+    parts = [(0, theta, matrix) for theta, matrix in static]
+    for k, size in enumerate(form.E / (2 * np.pi * problem.band.max)):
+        exponent = reduce(add, (theta * float(row[0, k]) for theta, row in exponents), ZERO)
+        parts.append((1, call("exp", exponent), np.diag(size * (np.arange(form.size) == k))))
 
     def block(rows: slice, columns: slice, sign: float = 1.0) -> AffineMatrix:
         blocks = [(power, theta, sign * matrix[rows, columns]) for power, theta, matrix in parts]
@@ -113,7 +112,9 @@ def _as_system(fit: Fit, sign: float, problem: FamilyProblem) -> ParametricSyste
     if form.passive:
         pins = np.eye(form.size)[:, ports]
         G = block(slice(None), slice(None)).plus_constant(pins @ pins.T)
-        B, D = (AffineMatrix.of(x.shape, [(0, ONE, x)]) for x in (np.sqrt(2) * pins, -sign * np.eye(form.ports)))
+        B, D = (
+            AffineMatrix.of(x.shape, [(0, ONE, x)]) for x in (np.sqrt(2) * pins, -sign * np.eye(form.ports))
+        )
         C = B.T.map(lambda matrix: sign * matrix, B.T.shape)
     else:
         G, B = block(states, states), block(states, ports, -1.0)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import product
+from itertools import islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,7 +41,8 @@ _WIDER = 3.0
 _MEMBER_TOLERANCE, _MEMBER_SHARE = 1e-6, 1e-2
 _MOST_DEGREE, _MOST_POLYNOMIALS = 10, 130
 _VISIBLE = (1e-8, 1e-5, 1e-11)  # shares of a static deflection that make a mode count
-_MOST_LEFT_OUT = 12  # members at which each choice is tried; the chosen one is tested at all
+_FOLDS = 24
+_MOST_LEFT_OUT = 16  # members at which each choice is tried; the chosen one is tested at all
 _MOST_MERGED = 6  # gaps inside clusters that are tried with each number of modes
 _SWEEPS = 3  # over all choices
 
@@ -69,7 +70,7 @@ def interpolate_structures(problem: FamilyProblem) -> tuple[Reduction, FamilyRec
         tried = search.tried()
         good = [choice for choice, (error, _, _) in tried.items() if error <= tolerance / 2]
         best = min(good, key=lambda x: tried[x][::-1]) if good else min(tried, key=lambda x: tried[x][0])
-        system, left_out = search.model(best), dict(search.predictions(best, family.inner))
+        system, left_out = search.model(best), list(search.predictions(best, family.folds(_FOLDS)))
     history = [
         Iteration(np.nan, (), order, 0, None, error) for error, _, order in (*tried.values(), tried[best])
     ]
@@ -204,29 +205,28 @@ class _Search:
             layout = Layout(choice.kept, (), choice.levels, choice.least, choice.tracked, choice.unit_mass)
             cuts = np.sort(np.argsort(-aligner.kinks(layout), kind="stable")[choice.merged :]) + 1
             self._aligned[key] = aligner.aligned(layout._replace(cuts=tuple(cuts.tolist())))
-        (matrices, loads), polynomials = self._aligned[key], self._polynomials(choice)
-        points = self.family.points[members]
+        (matrices, loads), points = self._aligned[key], self.family.points[members]
+        polynomials = Polynomials.up_to(self._box(choice.log), choice.degree, points)
         of_G = [
             Interpolant.of(polynomials, points, x, choice.factor) for x in matrices[members].swapaxes(0, 1)
         ]
         return of_G, Interpolant.of(polynomials, points, loads[members], False)
 
-    def predictions(self, choice: _Choice, left_out: list[int]) -> Iterator[tuple[int, ParametricSystem]]:
-        """Yield each of these members with its model as interpolated from the others."""
-        for k in left_out:
-            of_G, of_loads = self._interpolants(choice, [j for j in range(len(self.modes)) if j != k])
-            point = self.family.points[k]
-            yield k, self._member(k, np.array([x.at(point) for x in of_G]), of_loads.at(point))
+    def predictions(self, choice: _Choice, folds: list[list[int]]) -> Iterator[tuple[int, ParametricSystem]]:
+        """Yield each member of each fold with its model as interpolated from those outside that fold."""
+        for fold in folds:
+            of_G, of_loads = self._interpolants(choice, [k for k in range(len(self.modes)) if k not in fold])
+            for k, point in zip(fold, self.family.points[fold], strict=True):
+                yield k, self._member(k, np.array([x.at(point) for x in of_G]), of_loads.at(point))
 
     def _score(self, choice: _Choice) -> tuple[float, float, int]:
         """Return the largest error at members left out, a gentler figure to search by, and the order."""
-        inner, errors, order = self.family.inner, [], 0
-        chosen = sorted(
-            {inner[k] for k in np.linspace(0, len(inner) - 1, _MOST_LEFT_OUT).round().astype(int)}
-        )
+        errors, order = [], 0
+        folds = self.family.folds(_FOLDS)
+        skipped = -(-sum(map(len, folds)) // _MOST_LEFT_OUT)
         try:
             with np.errstate(all="ignore"):
-                for k, system in self.predictions(choice, chosen):
+                for k, system in islice(self.predictions(choice, folds), 0, None, skipped):
                     found, order = transfer(system, self.samples[k]), system.order
                     errors.append(self.measure.error(self.responses[k], found, self.samples[k].frequencies))
         except (IndexError, np.linalg.LinAlgError):

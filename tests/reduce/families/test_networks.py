@@ -91,7 +91,7 @@ def test_the_result_is_an_ordinary_macromodel(coils, tmp_path, ngspice):
 @pytest.mark.parametrize(
     "points",
     [
-        [{"l": a, "c": b} for a, b in product([0.8, 1, 1.2], repeat=2)],
+        [{"l": a, "c": b} for a, b in product([0.8, 0.9, 1.05, 1.2], repeat=2)],
         [dict(zip("lcr", x, strict=True)) for x in 0.8 + 0.4 * sobol(3, 16, np.random.default_rng(1))],
     ],
     ids=["grid", "scattered"],
@@ -117,6 +117,14 @@ def test_active_data_gets_a_stable_model():
     assert result.passed and error_at(result.model, pi_section(0.7, gm=0.04)) < 1e-2
     assert result.summary["passive"] is False and "active" in result.summary["warnings"][0]
     assert all(result.model.poles({"c": c}).real.max() < 0 for c in np.linspace(0.6, 1.4, 17))
+
+
+def test_on_a_grid_all_files_at_one_value_are_left_out_together():
+    """Each value of c is off by its own amount, which the other files at that value would hide."""
+    offsets = {0.8: 0.0, 0.9: 0.01, 1.05: -0.01, 1.2: 0.0}
+    grid = product([0.8, 1.0, 1.2], offsets)
+    members = [network(GIGAHERTZ[::2], tank(l=a, c=b + offsets[b]).s, l=a, c=b) for a, b in grid]
+    assert reduce_model(members, tolerance=0.5).summary["data"]["left_out_error"] > 3e-2
 
 
 def test_a_file_that_does_not_belong_is_a_miss_with_advice():
