@@ -107,3 +107,18 @@ def test_the_error_of_the_fit_counts(noise, passed, tmp_path):
     )
     assert passed or "off the export at t =" in " ".join(summary["failures"])
     assert summary["verified_error"] > 0.5 * summary["fit_error"] or not noise
+
+
+def test_three_values_determine_a_stretch_but_not_any_function(tmp_path):
+    """A stretch gives no entry every power of a length, so another power would need more terms."""
+    grid = [{"t": t, "w": w} for t in (1, 1.5, 2) for w in (1, 1.5, 2)]
+    shear = np.eye(6, k=5) + np.eye(6, k=-5)
+
+    def solid(t, w):
+        return stretched(t, w) * (1 - shear) + w * shear
+
+    at, system = {"t": 1.2, "w": 1.8}, fitted(tmp_path, solid, grid)
+    expected = second_order(at["t"] * Y, 0 * Y, solid(**at), B, B.T)
+    np.testing.assert_allclose(solve_directly(system, FREQUENCIES, at), expected, rtol=1e-7)
+    with pytest.raises(InputError, match="other functions fit K just as well"):
+        fitted(tmp_path, lambda t, w: w * (np.exp(t) * X + np.sqrt(t) * Z), grid)
