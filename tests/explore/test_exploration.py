@@ -76,6 +76,7 @@ def test_a_full_model_beyond_the_tolerance_fails_the_run():
         ),
     ],
 )
+@pytest.mark.slow
 def test_confirmed_figures_are_those_of_the_whole_model(case, limits):
     case = case()
     model = reduce_model(case.system, case.band, tolerance=2e-2).model

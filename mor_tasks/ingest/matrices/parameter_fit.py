@@ -22,12 +22,10 @@ from ...sampling.coverage import interactions, trial_points
 from ...study.settings import Study
 from ...system.parameters import ParameterBox
 from ..exports import extent_of, require_interactions, require_ranges, undetermined, values_of
+from .rivals import MISFIT, open_points, simplest
 from .variables import Variables
 
-MISFIT = 2e-9  # Nastran writes ten digits, the other programs more.
 _POWERS = (0, 1, -1, 2, 3, -2, -3)  # Lengths enter solids, plates and beams with these.
-# Functions that are alike at the exports must be alike to this share all over the box.
-_ALIKE = 1e3 * MISFIT
 _COUNTED_ENTRIES = 5000  # of a matrix, whose terms are counted
 _MOST_CANDIDATES = 3000  # Products of powers: all of them for four parameters.
 _MOST_SUBSETS = 5000  # Of one size, so that the search ends within seconds.
@@ -101,7 +99,9 @@ class FittedVariables(Variables):
                 'coordinates in full, and name any other function, as in functions = ["1/(1 + nu)"].',
             )
             raise NoShortSum.of(found)
-        self._require_determined(name, chosen, entries)
+        some = entries[:: -(-len(entries) // _COUNTED_ENTRIES)]
+        chosen = simplest(some, self._table, chosen)
+        self._require_determined(name, chosen, some)
         table = self._table[:, chosen]
         sizes = linalg.norm(table, axis=0)
         weights = linalg.pinv(table / sizes) / sizes[:, None]
@@ -116,11 +116,7 @@ class FittedVariables(Variables):
         ]
 
     def _require_determined(self, name: str, chosen: list[int], entries: Array) -> None:
-        """Refuse a fit that the exports cannot tell from another, which differs from it in the box.
-
-        That is so if a further function is a sum of the chosen ones at the exports but not elsewhere, and
-        could take the place of one of them without the entries needing more terms.
-        """
+        """Refuse a fit that the exports cannot tell from another, which differs from it in the box."""
         extent, points = extent_of(self._points, self._study)
         if len(points) >= interactions(extent, points).shape[1]:
             require_interactions(self._study, extent, points)
@@ -132,40 +128,10 @@ class FittedVariables(Variables):
         everywhere = np.column_stack(
             [np.broadcast_to(f.evaluate(values), len(trials)) for f in self._functions]
         )
-        usable = np.isfinite(everywhere).all(axis=0)
-        sizes = linalg.norm(self._table, axis=0) / np.sqrt(len(points))
-        known, everywhere, added = self._table / sizes, np.where(usable, everywhere, 0) / sizes, list[int]()
-        some = entries[:: -(-len(entries) // _COUNTED_ENTRIES)]
-        coefficients = linalg.lstsq(known[:, chosen], some.T)[0]
-        while len(added) < len(trials):
-            weights = linalg.lstsq(known[:, chosen], known)[0]
-            alike = usable & (np.abs(known - known[:, chosen] @ weights).max(axis=0) <= MISFIT)
-            gaps = np.abs(everywhere - everywhere[:, chosen] @ weights)
-            differing = np.flatnonzero(alike & (gaps.max(axis=0) > _ALIKE))
-            rivals = [k for k in differing if _is_as_simple(coefficients, weights[:, k])]
-            apart = gaps[:, rivals].max(axis=1, initial=0)
-            if apart.max() <= _ALIKE:
-                break
-            added.append(int(np.argmax(apart)))
-            known = np.vstack([known, everywhere[added[-1]]])
-        if added:
+        if added := open_points(entries, self._table, everywhere, chosen):
             raise NoShortSum.of(
                 undetermined(self._study, ranges, trials[added], f"other functions fit {name} just as well")
             )
-
-
-def _is_as_simple(coefficients: Array, weights: Array) -> bool:
-    """Say whether a rival could replace a function, with no more terms in all entries than before.
-
-    `coefficients` (functions, entries) are those of the fit, and the rival is `weights` times its functions.
-    """
-    terms = np.count_nonzero(np.abs(coefficients) > _ALIKE)
-    for k in np.flatnonzero(np.abs(weights) > _ALIKE):
-        swapped = coefficients - np.outer(weights / weights[k], coefficients[k])
-        swapped[k] = coefficients[k] / weights[k]
-        if np.count_nonzero(np.abs(swapped) > _ALIKE) <= terms:
-            return True
-    return False
 
 
 def _powers(names: list[str]) -> Iterator[Expression]:

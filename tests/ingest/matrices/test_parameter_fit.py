@@ -72,9 +72,8 @@ def stretched(t, w):
     [
         [(1.5, 1.5), (1, 1.5), (2, 1.5), (1.5, 1), (1.5, 2), (1.2, 1.5), (1.5, 1.8)],
         [(x, x) for x in (1, 1.2, 1.4, 1.6, 1.8, 2)],
-        [(t, w) for t in (1, 1.3, 1.6, 2) for w in (1, 2)],
     ],
-    ids=["one at a time", "a line", "two values"],
+    ids=["one at a time", "a line"],
 )
 def test_exports_that_leave_the_box_open_are_refused_with_those_to_add(points, tmp_path):
     points = [{"t": t, "w": w} for t, w in points]
@@ -122,3 +121,5 @@ def test_three_values_determine_a_stretch_but_not_any_function(tmp_path):
     np.testing.assert_allclose(solve_directly(system, FREQUENCIES, at), expected, rtol=1e-7)
     with pytest.raises(InputError, match="other functions fit K just as well"):
         fitted(tmp_path, lambda t, w: w * (np.exp(t) * X + np.sqrt(t) * Z), grid)
+    with pytest.raises(InputError, match="other functions fit K just as well"):
+        fitted(tmp_path, lambda t, w: t * (np.exp(w) * X + Z), [at for at in grid if at["w"] != 1.5])

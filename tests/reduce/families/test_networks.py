@@ -96,6 +96,7 @@ def test_the_result_is_an_ordinary_macromodel(coils, tmp_path, ngspice):
     ],
     ids=["grid", "scattered"],
 )
+@pytest.mark.slow
 def test_several_parameters(points):
     result = reduce_model(NetworkSet([tank(**x) for x in points]), tolerance=1e-2)
     assert result.passed and error_at(result.model, tank(**dict.fromkeys(points[0], 0.87))) < 1e-2
@@ -127,6 +128,7 @@ def test_on_a_grid_all_files_at_one_value_are_left_out_together():
     assert reduce_model(members, tolerance=0.5).summary["data"]["left_out_error"] > 3e-2
 
 
+@pytest.mark.slow
 def test_a_file_that_does_not_belong_is_a_miss_with_advice():
     members = [tank(l=x) for x in (0.6, 0.7, 0.8, 1.0, 1.2, 1.4)]
     members[3] = network(members[3].f, tank(l=1.03).s, l=1.0)

@@ -37,6 +37,7 @@ def test_a_taper_holds_between_its_exports(tmp_path):
     assert verify_macromodel(result.model, result.study).passed
 
 
+@pytest.mark.slow
 def test_a_new_mesh_for_each_value_with_its_own_inputs_and_outputs(tmp_path):
     counts = [60, 64, 68, 72, 76, 80, 84]
     members = [{key: beam(tip, n)[key] for key in "KM"} for tip, n in zip(TIPS, counts, strict=True)]
@@ -81,6 +82,7 @@ def test_a_parameter_of_the_study_beside_that_of_the_exports(tmp_path):
     assert result.passed and structure_error(result.model, beam(0.85), {"p": 0.85, "e": 1.13}, 1.13) < 1e-3
 
 
+@pytest.mark.slow
 def test_two_parameters_on_a_grid(tmp_path):
     def build(a, b):
         return beam(a * b**0.5, 12) | {"M": beam(a / b, 12)["M"]}
