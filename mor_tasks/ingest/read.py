@@ -18,9 +18,7 @@ def read_model(study: Study) -> ParametricSystem:
     found = read_original(study, interpolate=False)
     if not isinstance(found, ParametricSystem):
         remedy = "Give the netlist or the matrices that it came from."
-        raise study.refusal(
-            "model.file", "a Touchstone file holds samples of a response, not a model", remedy
-        )
+        raise study.refusal("model.file", "this file holds samples of a response, not a model", remedy)
     return found
 
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
 from ..linalg.arrays import Array
 from .parameters import Band, ParameterBox
 from .sampled import SampledNetwork
@@ -19,7 +18,8 @@ class Family:
 
     `extent` is the box that they span. `box` is the study's, which for structures may have further
     parameters; each member has that box, with the family's parameters fixed. `misfit` says why the
-    matrices of structures are no short sum. `shared` is the band to which networks were cropped.
+    matrices of structures are no short sum, and `deciding` asks for the exports that could show one.
+    `shared` is the band to which networks were cropped.
     """
 
     members: tuple[SampledNetwork, ...] | tuple[ParametricSystem, ...]
@@ -29,7 +29,8 @@ class Family:
     box: ParameterBox
     notes: tuple[str, ...] = ()
     sources: tuple[Path, ...] = ()
-    misfit: InputError | None = None
+    misfit: str = ""
+    deciding: str = ""
     shared: Band | None = None
 
     @property

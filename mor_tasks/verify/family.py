@@ -201,8 +201,8 @@ def _miss(problem: FamilyProblem, members: list[_Checked], findings: FamilyFindi
         sentences.append(
             "But the files that were fitted are missed by nearly as much, so it may help little."
         )
-    if family.misfit and family.misfit.remedy.startswith("Add exports at"):
-        sentences.append(f"The matrices may be a short sum, which would be exact. {family.misfit.remedy}")
+    if family.deciding:
+        sentences.append(f"The matrices may be a short sum, which would be exact. {family.deciding}")
     floor = max((x.passive_floor for x in problem.qualities), default=0.0)
     if problem.passive and floor > problem.tolerance:
         sentences.append(f"The data's own gain keeps any passive model at {floor:.2g} or more.")

@@ -8,7 +8,7 @@ from ...system.family import Family
 from ...system.system import ParametricSystem
 from ..exports import checked, extent_of, refusal, values_of
 from ..matrices.assemble import assemble
-from ..matrices.parameter_fit import FittedVariables, NoShortSum
+from ..matrices.parameter_fit import FittedVariables, NoShortSum, UndeterminedSum
 from ..matrices.variables import Variables
 from .read import read_exports
 
@@ -69,4 +69,6 @@ def _family(variables: list[Variables], study: Study, misfit: NoShortSum) -> Fam
     )
     sources = tuple(dict.fromkeys(path for member in members for path in member.sources))
     labels = tuple(export.file for export in exports)
-    return checked(Family(members, labels, points, extent, box, notes, sources, misfit), study)
+    deciding = misfit.remedy if isinstance(misfit, UndeterminedSum) else ""
+    family = Family(members, labels, points, extent, box, notes, sources, misfit.problem, deciding)
+    return checked(family, study)

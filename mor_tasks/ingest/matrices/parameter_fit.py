@@ -32,11 +32,15 @@ _MOST_SUBSETS = 5000  # Of one size, so that the search ends within seconds.
 
 
 class NoShortSum(InputError):
-    """The exports are not one mesh whose matrices are a short sum, or do not tell which sum."""
+    """The exports are not one mesh whose matrices are a short sum."""
 
     @classmethod
     def of(cls, error: InputError) -> "NoShortSum":
         return cls(error.problem, error.remedy, file=error.file, line=error.line)
+
+
+class UndeterminedSum(NoShortSum):
+    """Several short sums fit the exports. The remedy names the exports that would tell them apart."""
 
 
 class FittedVariables(Variables):
@@ -129,7 +133,7 @@ class FittedVariables(Variables):
             [np.broadcast_to(f.evaluate(values), len(trials)) for f in self._functions]
         )
         if added := open_points(entries, self._table, everywhere, chosen):
-            raise NoShortSum.of(
+            raise UndeterminedSum.of(
                 undetermined(self._study, ranges, trials[added], f"other functions fit {name} just as well")
             )
 

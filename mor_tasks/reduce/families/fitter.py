@@ -28,8 +28,10 @@ _FIRST_DEGREE, _MOST_DEGREE = 2, 6
 _SAMPLES = 48  # of a file that are fitted, and three more for each state
 _BEYOND = 1.2  # the factor by which the spare states of the first fit lie outside the band
 _COARSE = 240  # samples of a file that the first fit looks at
-_RING_STEPS, STEPS = 24, 15  # of the least squares, after taking in files and in each round after growing
-_SETTLED, _RING_SETTLED = 0.03, 0.3  # the share of the cost that a few steps must still gain, likewise
+STEPS = 15  # of the least squares in each round
+_SETTLED = 0.03  # the share of the cost that a few steps must still gain
+# The same after taking in more files: the fit has further to go, but is only a start for the next.
+_RING_STEPS, _RING_SETTLED = 24, 0.3
 _MOST_STATES = 80  # more never fit into the next limit
 _MOST_UNKNOWNS = 3000  # coefficients: one factorisation then takes a fifth of a second
 _MOST_ENTRIES = 4e7  # of a fit's Jacobians, which take 320 MB
