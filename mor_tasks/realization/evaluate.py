@@ -16,6 +16,7 @@ _BATCH_BYTES = 2**22
 _STACK_BYTES = 2**21  # small enough for the cache
 # The LU solves that cost as much as a diagonalisation: by the model's degree, and for a symmetric one.
 _SOLVES_PER_EIG, _PER_EIGH = {1: 24, 2: 120}, 12
+_ZONE = 3  # decades of frequency that share a check by LU, counted from the median
 _OVERHEAD = 1e5  # of one stack in Python, in LU solves times the squared order
 
 
@@ -127,15 +128,22 @@ def _solve_by_modes(
 def trusted(system: ParametricSystem, samples: Samples, H: Array, rounding: Array, accuracy: float) -> Array:
     """Say where a diagonal form's H (P, F, outputs, inputs) is within `accuracy` of its largest entry.
 
-    The estimate `rounding` (P, F) is pessimistic, so LU at each row's most doubtful samples calibrates it.
+    LU at each row's most doubtful samples calibrates the estimate `rounding` (P, F). That can be pessimistic
+    for fast modes and far too low for slow ones, so each zone of frequency is also calibrated by itself.
     """
     size = np.abs(H).max(axis=(2, 3))
     doubt = np.nan_to_num(rounding / size, nan=np.inf, posinf=np.inf)
+    f = np.abs(samples.frequencies).reshape(size.shape)
+    zones = np.floor(np.log10(np.maximum(f / np.median(f, axis=1, keepdims=True), 1e-30)) / _ZONE)
+    inside = zones == np.unique(zones)[:, None, None]
     count = 1 if doubt.shape[1] < 40 or doubt.max() <= accuracy else 3
-    spots = np.arange(len(H))[:, None], np.argsort(doubt, axis=1)[:, -count:]
-    exact = transfer(system, samples[np.ravel_multi_index(spots, size.shape).ravel()], accuracy=0)
-    deviation = np.abs(H[spots] - exact.reshape(H[spots].shape)).max(axis=(2, 3)) / size[spots]
-    return np.asarray(doubt * np.max(deviation / doubt[spots], axis=1, keepdims=True) <= accuracy)
+    columns = np.hstack([np.argsort(doubt, axis=1)[:, -count:], np.where(inside, doubt, -1).argmax(axis=2).T])
+    spots = np.arange(len(H))[:, None], columns
+    distinct, again = np.unique(np.ravel_multi_index(spots, size.shape), return_inverse=True)
+    exact = transfer(system, samples[distinct], accuracy=0)[again.reshape(columns.shape)]
+    ratios = np.abs(H[spots] - exact).max(axis=(2, 3)) / size[spots] / doubt[spots]
+    of_zone = np.where(inside, ratios[:, count:].T[:, :, None], 0).max(axis=0)
+    return np.asarray(doubt * np.maximum(of_zone, ratios[:, :count].max(axis=1, keepdims=True)) <= accuracy)
 
 
 def _solve_by_lu(system: ParametricSystem, samples: Samples, dual: bool) -> Solution:

@@ -4,11 +4,13 @@ from scipy import signal, stats
 
 from mor_tasks import build_system
 from mor_tasks.explore.gauges.gauge import HIGHEST, LOWER, LOWEST, UPPER, VALUE
+from mor_tasks.explore.gauges.responses import Responses
 from mor_tasks.explore.stages import check_request
 from mor_tasks.realization.evaluate import transfer
 from mor_tasks.system.parameters import Samples
 from support.explored import held, limit, low_pass, resonator
 from support.exports import ladder, macromodel, rotated
+from support.scans import hidden_resonances, mixed
 
 
 def read(model, limits, count=12):
@@ -69,6 +71,14 @@ def test_frequency_and_q_of_a_resonance(q):
     assert readings[:, 0, 0, VALUE] == pytest.approx(w / (2 * np.pi), rel=1e-9)
     assert readings[:, 1, 0, VALUE] == pytest.approx(q, rel=1e-7)
     assert readings[:, 1, 0, UPPER] / q - 1 == pytest.approx(8e-3, rel=0.6)
+
+
+@pytest.mark.parametrize("seed", [1, 17])
+def test_sharp_resonances_far_below_the_top_of_the_band_are_placed_within_their_width(seed):
+    case, roots = hidden_resonances(seed)
+    system = mixed(case.system, seed)
+    (poles,) = Responses(held(system, case.band[1]), system.box.nominal[None]).poles
+    assert all(np.abs(poles - pole).min() < 0.5 * abs(pole.real) for pole in roots[::2])
 
 
 def test_a_resonance_outside_its_band_misses():

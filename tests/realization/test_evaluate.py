@@ -4,6 +4,7 @@ import pytest
 from mor_tasks.realization import evaluate
 from mor_tasks.realization.descriptor import Descriptor
 from mor_tasks.system.parameters import Samples
+from support.scans import around, hidden_resonances, mixed
 from support.systems import random_system, solve_directly
 
 FREQUENCIES = np.append(0, np.geomspace(1e-3, 1e2, 400))
@@ -23,6 +24,17 @@ def test_a_long_sweep_is_diagonalised_and_equals_direct_solves(degree, symmetric
     for one, other in zip(fast, slow, strict=True):
         assert (np.abs(one - other).max(axis=(1, 2)) <= 1e-9 * np.abs(other).max(axis=(1, 2))).all()
     np.testing.assert_allclose(slow.response[::40], solve_directly(full, FREQUENCIES[::40]), rtol=1e-8)
+
+
+@pytest.mark.parametrize("seed", [9, 27, 39, 47, 55])
+def test_a_sharp_resonance_far_below_the_other_samples_is_as_by_direct_solves(seed):
+    case, roots = hidden_resonances(seed)
+    system = mixed(case.system, seed)
+    samples = Samples.sweep(
+        np.r_[around(roots, case.band, 9), np.linspace(1e6, 1e9, 200)], system.box.nominal
+    )
+    direct = evaluate.transfer(system, samples, accuracy=0)
+    np.testing.assert_allclose(evaluate.transfer(system, samples, 1e-8), direct, rtol=1e-7)
 
 
 def test_a_defective_model_is_not_diagonalised():

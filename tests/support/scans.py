@@ -34,6 +34,11 @@ def hidden_resonances(seed):
     return case, np.concatenate([_roots_near(parts, B, C, w) for w in omega])
 
 
+def mixed(system, seed):
+    """The system in random coordinates, where fast and slow states share entries as in a reduced model."""
+    return system.project(np.linalg.qr(np.random.default_rng(seed).normal(size=(system.order,) * 2))[0])
+
+
 def _roots_near(parts, B, C, omega):
     """The poles and zeros next to j omega, from the model linearised there."""
     s = 1j * omega

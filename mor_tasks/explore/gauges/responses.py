@@ -21,12 +21,19 @@ from ...system.parameters import Samples
 _SHARE = 1e-4
 # A pole this many times beyond the band follows its input at once.
 _INSTANT = 1e6
+_RESONANCES = 3  # at which the diagonal form is checked
 _ENTRIES = 2**16  # of the temporaries, which then stay in the cache
 
 
 def allowed_error(model: Macromodel) -> float:
     """Return the error to reckon with, in the model's measure: its tolerance, or more if more was seen."""
     return max(model.accuracy.tolerance or 0.0, model.accuracy.verified_error or 0.0)
+
+
+def _poles_of(modal: Modal) -> Array:
+    with np.errstate(all="ignore"):
+        found = modal.model.shift[:, None] - 1 / modal.spectrum.tau.astype(complex)
+    return np.where(np.isfinite(found), found, -1e100)
 
 
 class Responses:
@@ -49,8 +56,13 @@ class Responses:
             modal = modes(self._system, self.points, shifts)
         except np.linalg.LinAlgError:
             return
-        omegas = np.geomspace(low, top, 10)
-        s, samples = np.tile(1j * omegas, (len(shifts), 1)), Samples.grid(omegas / (2 * np.pi), self.points)
+        # Rounding shows first at the resonances with the least damping.
+        poles = _poles_of(modal)
+        damping = np.where((poles.imag > low) & (poles.imag < top), np.abs(poles.real), np.inf)
+        sharpest = np.take_along_axis(poles.imag, np.argsort(damping, axis=1)[:, :_RESONANCES], axis=1)
+        omegas = np.hstack([np.geomspace([low] * len(poles), top, 10, axis=1), np.clip(sharpest, low, top)])
+        s = 1j * omegas
+        samples = Samples(omegas.ravel() / (2 * np.pi), np.repeat(self.points, omegas.shape[1], axis=0))
         accuracy = _SHARE * np.clip(allowed_error(self.model), 1e-6, 1e-3)
         accuracy *= ENTRY_FLOOR if self.model.accuracy.error == "entrywise" else 1.0
         with np.errstate(all="ignore"):
@@ -64,14 +76,14 @@ class Responses:
     @cached_property
     def poles(self) -> Array:
         """In rad/s, (P, k). An infinite pole, and one that a point lacks, lies far out on the real axis."""
-        if self._modal:
-            with np.errstate(all="ignore"):
-                found = self._modal.model.shift[:, None] - 1 / self._modal.spectrum.tau.astype(complex)
-            return np.where(np.isfinite(found), found, -1e100)
+        modal = _poles_of(self._modal) if self._modal else np.empty((len(self), 0))
+        if self._fast.all():
+            return modal
         found = np.full((len(self), 2 * self._system.order * self._system.degree), -1e100 + 0j)
-        for row, point in zip(found, self.points, strict=True) if found.size else ():
-            poles = poles_up_to(self._system, point, self.top)
-            row[: len(poles)] = poles
+        found[self._fast, : modal.shape[1]] = modal[self._fast]
+        for k in np.flatnonzero(~self._fast) if found.size else ():
+            poles = poles_up_to(self._system, self.points[k], self.top)
+            found[k, : len(poles)] = poles
         return found
 
     def at(self, owners: Array, frequencies: Array, entry: Entry) -> Array:
@@ -112,7 +124,7 @@ class Responses:
         shift, tau = self._modal.model.shift[owner], self._modal.spectrum.tau[owner].astype(complex)
         weights, slow = self._weights(entry)[owner], np.abs(tau) * self.top * _INSTANT > 1
         constant = self._modal.model.H0[owner, entry[0], entry[1]] + shift * weights[~slow].sum()
-        poles, tau, weights = self.poles[owner, slow], tau[slow], weights[slow]
+        poles, tau, weights = self.poles[owner, : len(tau)][slow], tau[slow], weights[slow]
         if self.model.accuracy.stable:
             poles = np.where(poles.real > 0, -poles.conj(), poles)
         blocks = blocks_of(poles, (weights / tau)[:, None], 1 / tau[None])

@@ -101,6 +101,12 @@ def test_a_miss_names_a_tolerance_that_passes_and_a_point_between_the_exports(tm
     assert run_study(result.study, overrides={"reduction.tolerance": data["reachable_tolerance"]}).passed
 
 
+def test_the_order_limit_is_for_the_macromodel_and_not_for_each_export(tmp_path):
+    free = run(tmp_path, lambda tip, _: beam(tip), TIPS, 5)
+    limited = run_study(free.study, overrides={"reduction.max_order": free.model.order})
+    assert limited.passed and limited.model.order == free.model.order
+
+
 def test_what_has_no_modes_is_refused(tmp_path):
     def build(tip, _):
         return beam(tip, 4) | {"K": np.triu(beam(tip, 4)["K"]) + np.eye(8, k=-1)}
