@@ -3,9 +3,10 @@ from itertools import product
 import numpy as np
 import pytest
 
-from mor_tasks import InputError, run_study, verify_macromodel
+from mor_tasks import InputError, export_macromodel, run_study, verify_macromodel
 from mor_tasks.study.load import make_study
 from support.families import beam, oscillators, structure_error, structure_study
+from support.simulator import ac_response
 
 TIPS = np.linspace(0.7, 1.3, 7).round(3).tolist()
 
@@ -35,6 +36,16 @@ def test_a_taper_holds_between_its_exports(tmp_path):
         data["left_out_error"] <= result.summary["verified_error"] and result.summary["error_bound"] is None
     )
     assert verify_macromodel(result.model, result.study).passed
+
+
+def test_the_parametric_subcircuit_of_a_taper_is_the_beam_at_a_new_value(tmp_path, ngspice):
+    model, exact = run(tmp_path, lambda tip, _: beam(tip), TIPS, 5).model, beam(0.77)
+    path = export_macromodel(model, tmp_path / "m.cir", parametric=True)
+    f, H = ac_response(path, model, "lin 60 0.05 5", "p=0.77")
+    K, M, B, s = exact["K"], exact["M"], exact["B"], 2j * np.pi * f[:, None, None]
+    np.testing.assert_allclose(
+        H, B.T @ np.linalg.solve(K + s * (0.05 * M + 1e-4 * K) + s**2 * M, B[None]), rtol=1e-3
+    )
 
 
 @pytest.mark.slow
