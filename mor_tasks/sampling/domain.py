@@ -5,9 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ..expressions.expression import Expression
 from ..linalg.arrays import Array
 from ..system.parameters import Band, ParameterBox, Samples
 from ..system.system import ParametricSystem
+from .extremes import inner_extremes
 from .unit_cube import corners, sobol, toward_faces
 
 NEAR_DC = 1e-9
@@ -28,6 +30,7 @@ class Domain:
     box: ParameterBox
     spacing: str = "auto"
     singular_at_dc: bool = False
+    coefficients: tuple[Expression, ...] = ()
 
     @classmethod
     def of(cls, system: ParametricSystem, band: Band | None, spacing: str = "auto") -> "Domain":
@@ -35,7 +38,9 @@ class Domain:
         band = band or Band(0.0, 0.0)
         used = system.used_names
         axes = (p if p.name in used else replace(p, min=p.nominal, max=p.nominal) for p in system.box)
-        return cls(band if system.degree else Band(band.min, band.min), ParameterBox(tuple(axes)), spacing)
+        band = band if system.degree else Band(band.min, band.min)
+        terms = (term for matrix in (system.G, system.B, system.C, system.D) for term in matrix.terms)
+        return cls(band, ParameterBox(tuple(axes)), spacing, coefficients=tuple(x.coefficient for x in terms))
 
     @property
     def dimension(self) -> int:
@@ -93,12 +98,16 @@ class Domain:
         """Up to `count` Sobol samples, some of them on the faces of the domain."""
         return self.from_unit(toward_faces(sobol(1 + self.dimension, count, rng))).without()
 
+    @cached_property
+    def extremes(self) -> Array:
+        """These points (N, d) take a coefficient beyond its values at the corners. Most models have none."""
+        return inner_extremes(self.coefficients, self.box, MOST_CORNERS)
+
     def corner_points(self, rng: np.random.Generator) -> Array:
-        """The box's corners (N, d); MOST_CORNERS random ones where there are more."""
+        """Return the box's corners, MOST_CORNERS random ones where there are more, and the `extremes`."""
         d = self.dimension
-        return self.box.from_unit(
-            corners(d) if 2**d <= MOST_CORNERS else rng.integers(0, 2, (MOST_CORNERS, d))
-        )
+        units = corners(d) if 2**d <= MOST_CORNERS else rng.integers(0, 2, (MOST_CORNERS, d))
+        return np.vstack([self.box.from_unit(units), self.extremes])
 
     def spread_points(self, count: int, rng: np.random.Generator) -> Array:
         """The nominal point, the corners and `count` Sobol points of the box, (N, d)."""

@@ -19,6 +19,8 @@ def training_set(domain: Domain, study: Study) -> Samples:
     and its own shift of the frequencies between, so that together they fill the axis densely.
     """
     points = np.vstack([domain.box.nominal, domain.box.from_unit(_unit_points(domain.dimension, study))])
+    if study.training.kind != "tensor":
+        points = np.vstack([points, domain.extremes])
     points = Samples(np.zeros(len(points)), points).without().points
     fixed = study.training.frequencies
     count = fixed or int(np.clip(600 // len(points), 17, 400))

@@ -20,6 +20,7 @@ def verification_set(
     """Up to `count` samples. A quarter sweep the band at the nominal point, in order, DC first if it is in.
 
     Up to a quarter sit on the macromodel's resonances, an eighth at corners, and the rest anywhere.
+    Where coefficients have extremes inside the box, those get resonances too, and another eighth.
     """
     swept = max(1, count // 4)
     u = (np.arange(swept) + rng.random(swept)) / swept
@@ -28,9 +29,14 @@ def verification_set(
     u[0] = 1e-9 * rng.random() if domain.band.min else 0
     sweep = Samples.sweep(domain.frequencies(u), domain.box.nominal)
     inside = domain.box.from_unit(rng.random((8 if domain.dimension else 1, domain.dimension)))
+    inside = np.vstack([inside, domain.extremes])
     peaks = resonances(reduced, domain, inside, rng.uniform(-1, 1, 2).tolist(), measure=measure)
     peaks = peaks.thinned(count // 4, rng)
     rest = toward_faces(rng.random((count - swept - len(peaks), 1 + domain.dimension)))
     rest[:, 0] = rng.random(len(rest))
     rest[: count // 8, 1:] = rest[: count // 8, 1:].round()
-    return Samples.join(sweep, peaks, domain.from_unit(rest)).without()
+    others = domain.from_unit(rest)
+    if len(domain.extremes):
+        moved = others.points[count // 8 : count // 4]
+        moved[:] = np.resize(domain.extremes, moved.shape)
+    return Samples.join(sweep, peaks, others).without()

@@ -217,3 +217,12 @@ def crystal_line(f0=1.212416e6, q=1e6, sections=400):
     lm = q * rm / omega
     cards += [f"Rx n{sections // 2} xa {rm:g}", f"Lx xa xb {lm:.17g}", f"Cx xb 0 {1 / (omega**2 * lm):.17g}"]
     return subckt("line", ["n0", f"n{sections}"], cards)
+
+
+def tag_reader(centre, width, coupling=0.2):
+    """A reader coil, and a tag tuned to 13.56 MHz that couples to it only near one place x0, x1 and so on."""
+    distance = "+".join(f"(x{k}-({x}))*(x{k}-({x}))" for k, x in enumerate(centre))
+    lines = [f".param x{k}=0" for k in range(len(centre))]
+    lines += [".subckt dut a", "R1 a i1 0.8", "L1 i1 0 1.5u", "C1 a 0 20p"]
+    lines += ["R2 i2 i3 6", "L2 i3 0 2.5u", "C2 i2 0 55.1p"]
+    return "\n".join([*lines, f"K1 L1 L2 {{{coupling}*exp(-({distance})/{width})}}", ".ends", ""])

@@ -1,0 +1,90 @@
+"""The points inside a box at which a coefficient is larger or smaller than at any corner.
+
+A model depends on its parameters only through its coefficients, so these points count as corners too.
+Branch and bound on interval enclosures finds them however narrow a peak is, and takes no solve.
+"""
+
+import heapq
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..expressions.expression import Expression
+from ..expressions.interval import enclose
+from ..linalg.arrays import Array
+from ..system.parameters import ParameterBox
+from .unit_cube import corners
+
+# An extreme is found to this share of the coefficient's range, and one that stands out by less is none.
+_RESOLUTION = 0.02
+# Cells that are halved for one extreme, and for all. A smooth peak takes about eight for each parameter.
+_SPLITS, _ALL_SPLITS = 200, 4000
+_MOST_AXES = 10  # of which all corners are tried
+
+
+def inner_extremes(coefficients: Iterable[Expression], box: ParameterBox, most: int) -> Array:
+    """Return up to `most` points (N, d), first those at which a coefficient stands out furthest."""
+    found, left = [], _ALL_SPLITS
+    for coefficient in dict.fromkeys(coefficients):
+        search = _Search(coefficient, box)
+        for sign in (1, -1) * bool(search.axes):
+            left -= search.climb(sign, min(_SPLITS, left))
+        found += search.extremes()
+    points = dict.fromkeys(tuple(point) for _, point in sorted(found, key=lambda pair: -pair[0]))
+    return np.array(list(points)[:most]).reshape(min(len(points), most), len(box))
+
+
+class _Search:
+    """One coefficient over the unit cube of the varying parameters that it uses. The others stay nominal."""
+
+    def __init__(self, coefficient: Expression, box: ParameterBox) -> None:
+        self._coefficient, self._box = coefficient, box
+        self.axes = [k for k in box.varying if box.names[k] in coefficient.names]
+        d = len(self.axes)
+        ends = corners(d) if d <= _MOST_AXES else np.random.default_rng(0).integers(0, 2, (2**_MOST_AXES, d))
+        values = self._values(np.vstack([box.nominal, self._points(ends)]))
+        values = values[np.isfinite(values)]
+        # By sign: the largest value of sign times the coefficient, at the corners and anywhere so far.
+        self._outer = {sign: float((sign * values).max(initial=-np.inf)) for sign in (1, -1)}
+        self._best, self._places = dict(self._outer), dict[int, Array]()
+
+    @property
+    def _margin(self) -> float:
+        return _RESOLUTION * (self._best[1] + self._best[-1]) + 1e-9 * max(map(abs, self._best.values()))
+
+    def climb(self, sign: int, most: int) -> int:
+        """Halve the cell that may hold the extreme until none can gain the margin, and return how often."""
+        whole = np.array([[0.0], [1.0]]).repeat(len(self.axes), axis=1)
+        cells = [(-self._ceiling(sign, whole), 0, whole)]
+        for count in range(most):
+            depth, _, cell = heapq.heappop(cells)
+            if not -depth > self._best[sign] + self._margin:
+                return count
+            halves = np.array([cell, cell])
+            axis = np.argmax(cell[1] - cell[0])
+            halves[0, 1, axis] = halves[1, 0, axis] = cell[:, axis].mean()
+            centres = self._points(halves.mean(axis=1))
+            for k, value in enumerate(sign * self._values(centres)):
+                if self._best[sign] < value < np.inf:
+                    self._best[sign], self._places[sign] = float(value), centres[k]
+                heapq.heappush(cells, (-self._ceiling(sign, halves[k]), 2 * count + k + 1, halves[k]))
+        return most
+
+    def extremes(self) -> list[tuple[float, Array]]:
+        """Return the extremes that stand out from the corners: by how many margins, and where."""
+        gains = {sign: self._best[sign] - self._outer[sign] for sign in self._places}
+        return [(x / self._margin, self._places[sign]) for sign, x in gains.items() if x > self._margin]
+
+    def _points(self, u: Array) -> Array:
+        points = np.tile(self._box.nominal, (len(u), 1))
+        for k, column in zip(self.axes, u.T, strict=True):
+            points[:, k] = self._box.parameters[k].from_unit(column)
+        return points
+
+    def _values(self, points: Array) -> Array:
+        values = self._coefficient.evaluate(dict(zip(self._box.names, points.T, strict=True)))
+        return np.broadcast_to(values, len(points))
+
+    def _ceiling(self, sign: int, cell: Array) -> float:
+        spans = zip(self._box.names, self._points(cell).T.tolist(), strict=True)
+        return max(sign * x for x in enclose(self._coefficient, {name: (a, b) for name, (a, b) in spans}))
