@@ -46,8 +46,8 @@ class Basis:
             if sparse.issparse(metric)
             else (lambda block: metric[:, None] * block)
         )
-        # Pages that are never written take no memory, so room for many columns is free.
-        self._rows = np.empty((min(n, max(64, 2**28 // n)), n))
+        # Room spares a large basis its copies. Unwritten pages take no memory, but count against ulimit -v.
+        self._rows = np.empty((min(n, int(np.clip(2**28 // n, 64, 256))), n))
 
     def __len__(self) -> int:
         return self._size

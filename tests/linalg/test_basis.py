@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import linalg, sparse
@@ -53,3 +55,13 @@ def test_incremental_projection_equals_projection_at_once(two_sided):
         grown, whole = projection.reduced(), system.project(V.vectors, W and W.vectors)
         for name in "GBC":
             np.testing.assert_allclose(getattr(grown, name).stack, getattr(whole, name).stack, atol=1e-12)
+
+
+def test_a_basis_reserves_little_and_grows_past_that():
+    tracemalloc.start()
+    basis, reserved = Basis(17_000), tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    columns = np.eye(17_000, 300)
+    basis.append(columns[:, :200])
+    basis.append(columns[:, 200:])
+    assert reserved < 5e7 and (basis.vectors == columns).all()
