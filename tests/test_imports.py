@@ -3,6 +3,8 @@
 import ast
 import subprocess
 import sys
+from collections import defaultdict
+from graphlib import TopologicalSorter
 
 from support.manual import ROOT, first_column, section
 
@@ -30,6 +32,19 @@ def test_each_part_imports_only_from_the_rows_above_it():
         for module, name in imports("mor_tasks")
         if name[0] == "mor_tasks" and name[1] != module[1] and rank[name[1]] >= rank[module[1]]
     ]
+
+
+def test_the_folders_inside_a_part_import_in_no_cycle():
+    uses = defaultdict(set)
+    for module, name in imports("mor_tasks"):
+        depth = next((k for k, (a, b) in enumerate(zip(module, name, strict=False)) if a != b), 0)
+        user, used = ("/".join(parts[: depth + 1]) for parts in (module, name))
+        if depth and (ROOT / user).is_dir() and (ROOT / used).is_dir():
+            uses[user].add(used)
+    # A netlist can switch between the two languages, so their readers call each other.
+    uses["mor_tasks/ingest/spectre"].remove("mor_tasks/ingest/spice")
+    order = list(TopologicalSorter(uses).static_order())
+    assert order.index("mor_tasks/reduce/greedy") < order.index("mor_tasks/reduce/default")
 
 
 def test_the_library_names_neither_the_flows_nor_their_frameworks():

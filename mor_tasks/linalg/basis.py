@@ -34,6 +34,22 @@ def real_product(matrix: Array, block: Array) -> Array:
     return product
 
 
+def orthonormalize(block: Array, against: Array) -> Array:
+    """Repeated Gram-Schmidt over the columns; one that loses all but DEFLATION of its norm is dropped."""
+    known = against.shape[1]
+    rows = np.empty((known + block.shape[1], len(block)), dtype=np.result_type(block, against))
+    rows[:known] = against.T
+    count = known
+    for column in block.T:
+        size = np.linalg.norm(column)
+        for _ in range(2):
+            column = column - (rows[:count] @ column.conj()).conj() @ rows[:count]
+        if (left := np.linalg.norm(column)) > DEFLATION * size:
+            rows[count] = column / left
+            count += 1
+    return rows[known:count].T
+
+
 class Basis:
     """Columns V (n, r) with V^T X V = I. `metric` is X, sparse or its diagonal; the identity if None."""
 

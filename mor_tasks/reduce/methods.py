@@ -6,11 +6,11 @@ from contextlib import nullcontext
 from ..host.threads import single_blas_thread
 from ..problem.problem import Problem
 from .candidates.run import Run
+from .default.loop import reduce_auto
 from .greedy.algorithm_1 import rational_krylov
 from .greedy.algorithm_2 import multi_moment
-from .greedy.default import reduce_auto
+from .greedy.tangential import tangential
 from .interpolation.irka import irka
-from .interpolation.tangential import tangential
 from .krylov.awe import awe
 from .krylov.lanczos import lanczos
 from .krylov.partial_realization import partial_realization

@@ -17,8 +17,8 @@ from ...realization.evaluate import transfer
 from ...sampling.resonances import resonances
 from ...system.parameters import Samples
 from ...system.projection import Projection
-from ..greedy.certificate import stability_constant
 from ..reduction import Certificate
+from .certificate import stability_constant
 from .run import Run
 from .spaces import Candidate
 

@@ -1,1 +1,1 @@
-"""The main method: multi-moments at the points where the error bound is largest."""
+"""The greedy loop, and the methods of the literature that choose their points by it."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...linalg.arrays import Array, Matrix, dense
-from ...linalg.basis import DEFLATION
+from ...linalg.basis import orthonormalize
 from ...system.full import FullSolve
 from ...system.system import ParametricSystem
 
@@ -53,19 +53,3 @@ def _moving(system: ParametricSystem) -> list[int]:
     varying = {system.box.names[k] for k in system.box.varying}
     moving = {term.index for term in system.G.terms if term.power or term.coefficient.names & varying}
     return sorted(moving)
-
-
-def orthonormalize(block: Array, against: Array) -> Array:
-    """Repeated Gram-Schmidt over the columns; one that loses all but DEFLATION of its norm is dropped."""
-    known = against.shape[1]
-    rows = np.empty((known + block.shape[1], len(block)), dtype=np.result_type(block, against))
-    rows[:known] = against.T
-    count = known
-    for column in block.T:
-        size = np.linalg.norm(column)
-        for _ in range(2):
-            column = column - (rows[:count] @ column.conj()).conj() @ rows[:count]
-        if (left := np.linalg.norm(column)) > DEFLATION * size:
-            rows[count] = column / left
-            count += 1
-    return rows[known:count].T

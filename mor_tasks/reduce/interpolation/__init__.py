@@ -1,1 +1,1 @@
-"""Interpolation at many points: multipoint, tangential, IRKA and Loewner."""
+"""Interpolation at many points: multipoint, IRKA and Loewner."""

@@ -13,10 +13,10 @@ import numpy as np
 from scipy import linalg
 
 from ...linalg.arrays import Array, dense
+from ...linalg.basis import orthonormalize
 from ...system.system import ParametricSystem
 from ..candidates.run import Run
 from ..candidates.spaces import Candidate, Spaces
-from ..greedy.multi_moments import orthonormalize
 from ..krylov.series import Series
 
 _SINGULAR = 1e-10

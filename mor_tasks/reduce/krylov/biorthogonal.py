@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...linalg.arrays import Array
-from ..greedy.multi_moments import orthonormalize
+from ...linalg.basis import orthonormalize
 from .series import Series
 
 _DEFLATION = 1e-11

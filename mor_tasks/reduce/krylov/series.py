@@ -9,10 +9,10 @@ from itertools import count
 import numpy as np
 
 from ...linalg.arrays import Array, Matrix, dense
+from ...linalg.basis import orthonormalize
 from ...system.full import FullSolve
 from ...system.system import ParametricSystem
 from ..candidates.run import Run
-from ..greedy.multi_moments import orthonormalize
 
 
 @dataclass(frozen=True, eq=False)

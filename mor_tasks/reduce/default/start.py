@@ -8,7 +8,7 @@ from ...problem.problem import Problem
 from ...proof.prover import Prover
 from ...sampling.training_set import training_set
 from ...system.parameters import Samples
-from .certificate import stability_constant
+from ..candidates.certificate import stability_constant
 from .intermediate import IntermediateModel
 
 SWEEP_WORK = 3e10

@@ -12,8 +12,8 @@ from ...linalg.arrays import Array
 from ...problem.context import Context
 from ...problem.problem import Problem
 from ...system.parameters import Samples
+from ..greedy.loop import Greedy
 from .intermediate import IntermediateModel
-from .loop import Greedy
 
 FORECAST_FROM = 500
 """States from which a step takes so long that an estimate is worth its time."""

@@ -8,10 +8,10 @@ from ...realization.evaluate import transfer
 from ...sampling.resonances import resonances
 from ...system.parameters import Samples
 from ...system.system import ParametricSystem
+from ..greedy.loop import Greedy
 from ..reduction import StopReason
 from .forecast import FORECAST_FROM, hopeless
 from .intermediate import IntermediateModel
-from .loop import Greedy
 from .start import SWEEP_WORK
 
 ROUNDS = 12

@@ -23,9 +23,9 @@ from ...system.parameters import Samples
 from ...system.projection import Projection
 from ...system.system import ParametricSystem
 from ..compress.stabilise import with_lossy_branches
+from ..greedy.loop import Expansion
+from ..greedy.multi_moments import first_moments, multi_moments
 from ..reduction import Certificate
-from .loop import Expansion
-from .multi_moments import first_moments, multi_moments
 
 # Operations from which a factorisation is worth using up: for all directions, and for multi-moments.
 _COSTLY = 3e9

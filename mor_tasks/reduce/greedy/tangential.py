@@ -10,11 +10,11 @@ from ...linalg.arrays import Array
 from ...system.full import FullSolve
 from ..candidates.run import Run
 from ..candidates.spaces import Spaces
-from ..greedy.adaptive import adaptively
+from ..interpolation.loewner import Condition
+from ..interpolation.multipoint import counts, entry, interpolate, is_two_sided
 from ..krylov.series import Series
 from ..reduction import Reduction
-from .loewner import Condition
-from .multipoint import counts, entry, interpolate, is_two_sided
+from .adaptive import adaptively
 
 
 def tangential(run: Run) -> Reduction:

@@ -1,0 +1,1 @@
+"""The default method: grow an intermediate model, compress it, and look for counterexamples."""
