@@ -7,7 +7,10 @@ CYCLES_PER_EDGE = 5
 
 PREFIXED_UNITS = ("Hz", "s", "Ω", "S")
 
-_PREFIXES = dict(zip(range(-15, 15, 3), ["f", "p", "n", "µ", "m", "", "k", "M", "G", "T"], strict=True))
+SI_EXPONENTS = {"f": -15, "p": -12, "n": -9, "µ": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9, "T": 12}
+"""The power of ten of each prefix. Each reader adds the spellings of its own language."""
+
+_PREFIXES = {exponent: letter for letter, exponent in SI_EXPONENTS.items()}
 
 
 def number(value: float | None, digits: int = 3) -> str:

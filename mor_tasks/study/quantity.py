@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
+from ..host.numbers import SI_EXPONENTS
+
 # SI, so M is mega. Netlists follow SPICE, where it is milli.
-_PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0}
-_PREFIXES |= {"k": 3, "K": 3, "M": 6, "meg": 6, "G": 9, "g": 9, "T": 12, "t": 12}
+_PREFIXES = SI_EXPONENTS | {"u": -6, "μ": -6, "K": 3, "meg": 6, "g": 9, "t": 12}
 _QUANTITY = re.compile(
     r"(?P<mantissa>[+-]?(?:\d+\.?\d*|\.\d+))(?:[eE](?P<exponent>[+-]?\d{1,3}))?\s*"
     r"(?P<prefix>(?i:meg)|[fpnuµμmkKMGgTt]?)(?P<unit>(?i:hz|ohms?)|[ΩΩFHs]?)"

@@ -4,9 +4,9 @@ import math
 import re
 
 from ...errors import InputError
+from ...host.numbers import SI_EXPONENTS
 
-_EXPONENTS = {"P": 15, "T": 12, "G": 9, "M": 6, "K": 3, "k": 3, "_": 0, "%": -2, "c": -2, "m": -3}
-_EXPONENTS |= {"u": -6, "µ": -6, "n": -9, "p": -12, "f": -15, "a": -18}
+_EXPONENTS = SI_EXPONENTS | {"P": 15, "K": 3, "_": 0, "%": -2, "c": -2, "u": -6, "a": -18}
 _UNITS = ("", "F", "H", "Hz", "Ohm", "Ohms", "ohm", "ohms", "s", "S", "V", "A")
 _CONSTANTS = {
     "M_E": math.e, "M_LOG2E": math.log2(math.e), "M_LOG10E": math.log10(math.e), "M_LN2": math.log(2),

@@ -9,6 +9,7 @@ from pathlib import Path
 from ...host.text import decode, read_bytes
 from ...ingest.packed import unpack
 from ...ingest.spice.syntax.cards import continued
+from ...ingest.spice.syntax.numbers import EXPONENTS
 
 Card = tuple[int, int, str]
 """First line and last line, from 0, and the text without comments or continuation marks."""
@@ -18,19 +19,6 @@ _COMMENT = re.compile(r";|(?<!\S)(?://|\*\*[A-Z]+\s*$)|(?<![^\s,])\$(?![GgNn]_)"
 _NUMBER = re.compile(
     r"([+-]?(?:\d+\.?\d*|\.\d+))(?:e([+-]?\d{1,3}))?(meg|[tgkmunpfa]|)(?:f|ohms?|m)?", re.ASCII
 )
-_EXPONENTS = {
-    "t": 12,
-    "g": 9,
-    "meg": 6,
-    "k": 3,
-    "": 0,
-    "m": -3,
-    "u": -6,
-    "n": -9,
-    "p": -12,
-    "f": -15,
-    "a": -18,
-}
 
 
 def read_lines(path: Path) -> list[str]:
@@ -63,5 +51,5 @@ def plain_number(word: str) -> float | None:
     match = _NUMBER.fullmatch(word)
     if not match:
         return None
-    value = float(f"{match[1]}e{int(match[2] or 0) + _EXPONENTS[match[3]]}")
+    value = float(f"{match[1]}e{int(match[2] or 0) + EXPONENTS[match[3]]}")
     return value if abs(value) < float("inf") else None

@@ -6,10 +6,12 @@ import itertools
 import math
 import re
 
+from ....host.numbers import SI_EXPONENTS
 from ...circuit.notes import Notes
 
-_EXPONENTS = {"t": 12, "g": 9, "meg": 6, "x": 6, "k": 3, "": 0, "r": 0, "mil": -6, "m": -3}
-_EXPONENTS |= {"u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12, "f": -15, "a": -18}
+# SPICE knows no case, so M is milli.
+EXPONENTS = {letter.lower(): exponent for letter, exponent in SI_EXPONENTS.items() if letter != "M"}
+EXPONENTS |= {"meg": 6, "x": 6, "r": 0, "mil": -6, "u": -6, "μ": -6, "a": -18}
 _NUMBER = re.compile(
     r"([+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++))(?:[ed]([+-]?[0-9]{1,4}))?(meg|mil|[tgxkrmuµμnpfa]|)([0-9]{0,9})([a-zω]*)"
 )
@@ -75,5 +77,5 @@ def parse_number(token: str, notes: Notes) -> float | None:
         notes.add("M means milli, as in every SPICE (mega is MEG)", token)
     elif scale == "f" and "F" in token and unit != "f":
         notes.add("F means femto, as in every SPICE, not farad", token)
-    value = float(f"{mantissa}e{int(exponent or 0) + _EXPONENTS[scale]}") * (25.4 if scale == "mil" else 1)
+    value = float(f"{mantissa}e{int(exponent or 0) + EXPONENTS[scale]}") * (25.4 if scale == "mil" else 1)
     return value if math.isfinite(value) else None
