@@ -42,8 +42,10 @@ def activity(system: ParametricSystem, point: Array) -> Activity:
         """Between omegas[k - 1] and omegas[k], in Hz."""
         if k in (0, len(omegas)):
             return np.inf if k else 0.0
+        # A trial frequency may be the edge itself, where a second evaluation can round to the other side.
+        ends = {omegas[k - 1]: gains[k - 1], omegas[k]: gains[k]}
         omega = optimize.bisect(
-            lambda w: gain(form, np.array([w]))[0] - LEVEL,
+            lambda w: (ends[w] if w in ends else gain(form, np.array([w]))[0]) - LEVEL,
             omegas[k - 1], omegas[k], xtol=1e-13 * (omegas[k - 1] or omegas[k]), disp=False,
         )  # fmt: skip
         return float(omega / (2 * np.pi))
