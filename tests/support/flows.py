@@ -8,6 +8,7 @@ import sys
 import time
 from contextlib import ExitStack, contextmanager, suppress
 from types import SimpleNamespace
+from urllib.error import HTTPError
 from urllib.request import Request, urlopen
 
 import psutil
@@ -117,12 +118,17 @@ def alive(processes):
 
 
 def api(url, body=None, method="POST"):
-    """One call to a server that the test started."""
+    """One call to a server that the test started. While its database is locked, Prefect asks for a retry."""
     data = None if method == "GET" else json.dumps(body or {}).encode()
-    with urlopen(
-        Request(url, data, {"Content-Type": "application/json"}, method=method), timeout=120
-    ) as reply:
-        return json.loads(reply.read() or "null")
+    request = Request(url, data, {"Content-Type": "application/json"}, method=method)
+    for left in range(5, -1, -1):
+        try:
+            with urlopen(request, timeout=120) as reply:
+                return json.loads(reply.read() or "null")
+        except HTTPError as error:
+            if error.code != 503 or not left:
+                raise
+            time.sleep(1)
 
 
 @contextmanager
