@@ -117,18 +117,19 @@ def alive(processes):
     return [process for process in processes if is_alive(process)]
 
 
-def api(url, body=None, method="POST"):
+def api(url, body=None, method="POST", retries=5):
     """One call to a server that the test started. While its database is locked, Prefect asks for a retry."""
     data = None if method == "GET" else json.dumps(body or {}).encode()
-    request = Request(url, data, {"Content-Type": "application/json"}, method=method)
-    for left in range(5, -1, -1):
-        try:
-            with urlopen(request, timeout=120) as reply:
-                return json.loads(reply.read() or "null")
-        except HTTPError as error:
-            if error.code != 503 or not left:
-                raise
-            time.sleep(1)
+    try:
+        with urlopen(
+            Request(url, data, {"Content-Type": "application/json"}, method=method), timeout=120
+        ) as reply:
+            return json.loads(reply.read() or "null")
+    except HTTPError as error:
+        if error.code != 503 or not retries:
+            raise
+    time.sleep(1)
+    return api(url, body, method, retries - 1)
 
 
 @contextmanager
