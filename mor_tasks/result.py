@@ -1,13 +1,12 @@
 """Everything that one run produced."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from .host.display import facts_html
-from .host.numbers import count, number
+from .host.numbers import count, finite, number
 from .macromodel.macromodel import Macromodel
 from .reduce.reduction import Reduction
 from .study.settings import Study
@@ -74,19 +73,19 @@ class Result:
             "error": accuracy.error,
             "tolerance": accuracy.tolerance,
             "loads": accuracy.loads and list(accuracy.loads),
-            "error_bound": _finite(accuracy.error_bound),
+            "error_bound": finite(accuracy.error_bound),
             "certificate": accuracy.certificate,
             "proof": {
                 "scope": accuracy.proof.scope,
-                "bound": _finite(accuracy.proof.bound),
+                "bound": finite(accuracy.proof.bound),
                 "points": list(accuracy.proof.points),
                 "gaps": [asdict(gap) for gap in accuracy.proof.gaps],
                 **({"about": accuracy.proof.about} if accuracy.proof.about else {}),
             },
             "training_samples": len(reduction.training),
-            "verified_error": _finite(accuracy.verified_error),
-            "approximation_error": _finite(verification.approximation_error),
-            "fit_error": _finite(verification.fit_error),
+            "verified_error": finite(accuracy.verified_error),
+            "approximation_error": finite(verification.approximation_error),
+            "fit_error": finite(verification.fit_error),
             "verification_samples": len(verification.samples),
             "stable": accuracy.stable,
             "stability": verification.stability.reason,
@@ -101,7 +100,3 @@ class Result:
             "input_hashes": dict(self.input_hashes),
             "settings": self.study.settings(),
         }
-
-
-def _finite(value: float | None) -> float | None:
-    return value if value is not None and math.isfinite(value) else None

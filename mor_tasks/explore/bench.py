@@ -141,10 +141,11 @@ def _require_step(model: Macromodel) -> None:
 
 def _first_phase(gauge: BandGauge, responses: Responses) -> float:
     """Return the design's phase at the start of the band, in the turn that the limit is written in."""
-    first = float(gauge.sweep(responses).values[0])
+    phases = gauge.sweep(responses).values
+    first = float(phases[0])
     ends = [end for end in (gauge.limit.min, gauge.limit.max) if end is not None]
     if abs(abs(first) - 180) < 1e-3 or (gauge.band.min > 0 and max(map(abs, ends)) > 180):
-        middle = float(np.median(gauge.sweep(responses).values))
+        middle = float(np.median(phases))
         first += 360 * round((np.mean(ends) - middle) / 360)
     return first
 

@@ -1,6 +1,5 @@
 """Everything that one exploration found."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..host.display import facts_html
-from ..host.numbers import per_cent
+from ..host.numbers import finite, per_cent
 from ..linalg.arrays import Array
 from ..version import __version__
 from .bench import COLUMNS, Bench
@@ -93,7 +92,7 @@ class Exploration:
             "warnings": list(self.warnings),
             **self._yield(self.sampled),
             "confidence": CONFIDENCE,
-            "error": {"measure": model.accuracy.error, "allowed": _finite(allowed_error(model))},
+            "error": {"measure": model.accuracy.error, "allowed": finite(allowed_error(model))},
             "spread": {
                 axis.name: {
                     "kind": axis.kind, "mean": axis.mean, "sigma": axis.sigma,
@@ -137,13 +136,13 @@ class Exploration:
                 "unit": gauge.unit,
                 "min": gauge.limit.min,
                 "max": gauge.limit.max,
-                "design": _finite(gauge.worst(sampled.design[0, k])),
+                "design": finite(gauge.worst(sampled.design[0, k])),
                 "yield": float((slacks[:, VALUE] >= 0).mean()),
                 "marginal": int(((slacks[:, LOWER] < 0) & (slacks[:, UPPER] >= 0)).sum()),
                 "worst": {
                     "point": box.named(worst.points[k]),
-                    "value": _finite(gauge.worst(worst.readings[k])),
-                    "full_model": None if worst.confirmed is None else _finite(gauge.worst(final)),
+                    "value": finite(gauge.worst(worst.readings[k])),
+                    "full_model": None if worst.confirmed is None else finite(gauge.worst(final)),
                     "passed": bool(gauge.slack(final)[VALUE] >= 0),
                 },
                 "influence": {
@@ -161,10 +160,6 @@ class Exploration:
             "aim": "yield" if spread.varying else "margin",
             "point": self.bench.model.parameters.named(spread.centre),
             **self._yield(self.optimum),
-            "values": {gauge.name: _finite(x) for gauge, x in zip(gauges, values, strict=True)},
-            "margins": {gauge.name: _finite(x) for gauge, x in zip(gauges, slacks[:, VALUE], strict=True)},
+            "values": {gauge.name: finite(x) for gauge, x in zip(gauges, values, strict=True)},
+            "margins": {gauge.name: finite(x) for gauge, x in zip(gauges, slacks[:, VALUE], strict=True)},
         }
-
-
-def _finite(value: Any) -> float | None:
-    return float(value) if math.isfinite(value) else None

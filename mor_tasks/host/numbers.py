@@ -1,6 +1,7 @@
 """Numbers as people read them."""
 
 import math
+from typing import SupportsFloat
 
 CYCLES_PER_EDGE = 5
 """The top of the band times the rise time. docs/performance.md has the waveform errors behind it."""
@@ -63,6 +64,11 @@ def rounded_up(value: float) -> float:
     """Return a positive value rounded up to two digits, as a user would type them."""
     exponent = math.floor(math.log10(value)) - 1
     return float(f"{math.ceil(value / 10.0**exponent)}e{exponent}")
+
+
+def finite(value: SupportsFloat | None) -> float | None:
+    """Return a plain float, or None for one that JSON cannot hold."""
+    return float(value) if value is not None and math.isfinite(value) else None
 
 
 def count(amount: int, noun: str) -> str:

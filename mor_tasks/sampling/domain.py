@@ -10,7 +10,7 @@ from ..linalg.arrays import Array
 from ..system.parameters import Band, ParameterBox, Samples
 from ..system.system import ParametricSystem
 from .extremes import inner_extremes
-from .unit_cube import corners, sobol, toward_faces
+from .unit_cube import sobol, some_corners, toward_faces
 
 NEAR_DC = 1e-9
 """The lowest frequency sampled apart from DC, as a fraction of the highest."""
@@ -39,8 +39,7 @@ class Domain:
         used = system.used_names
         axes = (p if p.name in used else replace(p, min=p.nominal, max=p.nominal) for p in system.box)
         band = band if system.degree else Band(band.min, band.min)
-        terms = (term for matrix in (system.G, system.B, system.C, system.D) for term in matrix.terms)
-        return cls(band, ParameterBox(tuple(axes)), spacing, coefficients=tuple(x.coefficient for x in terms))
+        return cls(band, ParameterBox(tuple(axes)), spacing, coefficients=system.coefficients)
 
     @property
     def dimension(self) -> int:
@@ -105,8 +104,7 @@ class Domain:
 
     def corner_points(self, rng: np.random.Generator) -> Array:
         """Return the box's corners, MOST_CORNERS random ones where there are more, and the `extremes`."""
-        d = self.dimension
-        units = corners(d) if 2**d <= MOST_CORNERS else rng.integers(0, 2, (MOST_CORNERS, d))
+        units = some_corners(self.dimension, MOST_CORNERS, rng)
         return np.vstack([self.box.from_unit(units), self.extremes])
 
     def spread_points(self, count: int, rng: np.random.Generator) -> Array:

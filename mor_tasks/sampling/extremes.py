@@ -13,19 +13,19 @@ from ..expressions.expression import Expression
 from ..expressions.interval import enclose
 from ..linalg.arrays import Array
 from ..system.parameters import ParameterBox
-from .unit_cube import corners
+from .unit_cube import some_corners
 
 # An extreme is found to this share of the coefficient's range, and one that stands out by less is none.
 _RESOLUTION = 0.02
 # Cells that are halved for one extreme, and for all. A smooth peak takes about eight for each parameter.
 _SPLITS, _ALL_SPLITS = 200, 4000
-_MOST_AXES = 10  # of which all corners are tried
+_MOST_ENDS = 1024  # corners at which one coefficient is evaluated
 
 
 def inner_extremes(coefficients: Iterable[Expression], box: ParameterBox, most: int) -> Array:
     """Return up to `most` points (N, d), first those at which a coefficient stands out furthest."""
     found, left = [], _ALL_SPLITS
-    for coefficient in dict.fromkeys(coefficients):
+    for coefficient in coefficients:
         search = _Search(coefficient, box)
         for sign in (1, -1) * bool(search.axes):
             left -= search.climb(sign, min(_SPLITS, left))
@@ -40,8 +40,7 @@ class _Search:
     def __init__(self, coefficient: Expression, box: ParameterBox) -> None:
         self._coefficient, self._box = coefficient, box
         self.axes = [k for k in box.varying if box.names[k] in coefficient.names]
-        d = len(self.axes)
-        ends = corners(d) if d <= _MOST_AXES else np.random.default_rng(0).integers(0, 2, (2**_MOST_AXES, d))
+        ends = some_corners(len(self.axes), _MOST_ENDS, np.random.default_rng(0))
         values = self._values(np.vstack([box.nominal, self._points(ends)]))
         values = values[np.isfinite(values)]
         # By sign: the largest value of sign times the coefficient, at the corners and anywhere so far.

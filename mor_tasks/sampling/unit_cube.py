@@ -53,3 +53,8 @@ def sobol(d: int, count: int, rng: np.random.Generator) -> Array:
 def toward_faces(u: Array) -> Array:
     """Stretch the cube by a fifth and clip it, which puts a share of the points on faces and edges."""
     return np.asarray(np.clip(1.2 * u - 0.1, 0, 1))
+
+
+def some_corners(d: int, most: int, rng: np.random.Generator) -> Array:
+    """Return all corners (2^d, d), or `most` random ones where there are more."""
+    return corners(d) if 2**d <= most else rng.integers(0, 2, (most, d))

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..errors import InputError
+from ..expressions.expression import Expression
 from ..host.numbers import count
 from ..linalg.arrays import Array
 from .affine import AffineMatrix
@@ -74,10 +75,10 @@ class ParametricSystem:
     def require_defined(self, points: Array) -> None:
         """Refuse points (..., d) at which a coefficient has no value."""
         values = self.values(points)
-        for term in (term for matrix in (self.G, self.B, self.C, self.D) for term in matrix.terms):
-            if not np.isfinite(term.coefficient.evaluate(values)).all():
+        for coefficient in self.coefficients:
+            if not np.isfinite(coefficient.evaluate(values)).all():
                 raise InputError(
-                    f"the coefficient {term.coefficient} has no value at this parameter point",
+                    f"the coefficient {coefficient} has no value at this parameter point",
                     "Choose a point inside the trained range.",
                 )
 
@@ -101,6 +102,12 @@ class ParametricSystem:
     def is_complex(self) -> bool:
         """Whether G has imaginary terms, as under hysteretic damping. There is then no time-domain form."""
         return self.G.is_complex
+
+    @property
+    def coefficients(self) -> tuple[Expression, ...]:
+        """The functions of the parameters in G, B, C and D, each once."""
+        terms = (term for matrix in (self.G, self.B, self.C, self.D) for term in matrix.terms)
+        return tuple(dict.fromkeys(term.coefficient for term in terms))
 
     @property
     def used_names(self) -> frozenset[str]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..host.numbers import rounded_up
+from ..host.numbers import finite, rounded_up
 from ..host.threads import single_blas_thread
 from ..linalg.arrays import Array
 from ..macromodel.macromodel import Accuracy, Macromodel
@@ -159,8 +159,8 @@ def _findings(problem: FamilyProblem, members: list[_Checked], error: float) -> 
         )
     return FamilyFindings(
         left_out_samples=sum(len(members[k].samples) for k in tested),
-        left_out_error=_finite(np.nanmax(left_out)) if len(tested) else None,
-        fitted_error=_finite(fitted.max()),
+        left_out_error=finite(np.nanmax(left_out)) if len(tested) else None,
+        fitted_error=finite(fitted.max()),
         reachable_tolerance=rounded_up(1.03 * error)
         if problem.tolerance < error < 1 and len(tested)
         else None,
@@ -169,17 +169,13 @@ def _findings(problem: FamilyProblem, members: list[_Checked], error: float) -> 
             {
                 "file": label,
                 "point": family.extent.named(point),
-                "error": _finite(a),
-                "left_out_error": _finite(b),
+                "error": finite(a),
+                "left_out_error": finite(b),
             }
             for label, point, a, b in zip(family.labels, family.points, fitted, left_out, strict=True)
         ],
         statements=statements,
     )
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if np.isfinite(value) else None
 
 
 def _miss(problem: FamilyProblem, members: list[_Checked], findings: FamilyFindings) -> str:
