@@ -145,6 +145,7 @@ def ramp_study(folder, text, rise):
     return study_of(folder, text, frequency={"rise_time": rise})
 
 
+@pytest.mark.slow
 def test_a_rise_time_widens_the_band_until_a_current_ramp_agrees(ngspice, tmp_path):
     study = ramp_study(tmp_path, netlist("rise-time"), 1e-8)
     result = run_study(study, tmp_path / "out")

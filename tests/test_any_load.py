@@ -77,6 +77,7 @@ def test_the_suggested_band_passes_the_self_resonance(tmp_path):
         assert 10 * resonance < suggest_band(read_model(study_of(tmp_path, text))).max < 1e3 * resonance
 
 
+@pytest.mark.slow
 def test_the_default_range_gives_way_and_a_given_one_does_not(tmp_path):
     text, band = NETS["pdn"]
     order = run_study(study_of(tmp_path, text, band, reduction__error="absolute")).model.order + 1

@@ -28,6 +28,7 @@ TABLES = {
 }
 
 
+@pytest.mark.slow
 def test_the_netlist_tutorial_ends_with_two_delays_that_agree(tmp_path, ngspice):
     output = run_page("tutorial-netlist.md", tmp_path)
     delays = dict(re.findall(r"^delay_(\w+)\s*=\s*(\S+)", output, re.M))

@@ -79,6 +79,7 @@ def test_a_full_model_responds_and_is_verified_against():
     assert not mor_tasks.verify_macromodel(model, doubled).passed
 
 
+@pytest.mark.slow
 def test_norms_of_a_full_model():
     assert mor_tasks.h2_norm(low_pass(), {"r": 0.5, "c": 1}) == pytest.approx(1)
     assert mor_tasks.hinf_norm(low_pass(3.0)) == pytest.approx(3)

@@ -17,6 +17,8 @@ from mor_tasks.report.page import write_report
 from mor_tasks.system.parameters import Parameter
 from support.report import MARKUP, case, dense_system, result_of
 
+pytestmark = pytest.mark.slow
+
 SHARED = (
     "plain", "second order", "from DC", "steady", "resistive", "one frequency", "zero", "improper",
     "ten parameters", "100 ports", "markup",

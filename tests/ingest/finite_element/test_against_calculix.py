@@ -98,6 +98,7 @@ def test_inspect_shows_the_eigenfrequencies_and_its_starter_passes(folder):
     assert result.model.band.min < expected[0] < expected[2] < result.model.band.max
 
 
+@pytest.mark.slow
 def test_the_macromodel_matches_calculix(folder):
     calculix(folder, "beam", 2)
     result = run_study(folder / "beam.toml")

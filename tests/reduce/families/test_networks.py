@@ -107,6 +107,7 @@ def test_several_parameters(points):
     "options",
     [{}, {"series_only": True}, {"f": np.linspace(0, 2e10, 41)}, {"f": np.geomspace(1e6, 2e10, 60)}],
 )
+@pytest.mark.slow
 def test_ideal_parts_and_other_sweeps(options):
     result = reduce_model([pi_section(c, **options) for c in VALUES], tolerance=5e-3)
     assert result.passed and error_at(result.model, pi_section(0.9, **options)) < 5e-3

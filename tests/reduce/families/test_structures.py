@@ -66,6 +66,7 @@ def test_a_new_mesh_for_each_value_with_its_own_inputs_and_outputs(tmp_path):
 
 
 @pytest.mark.parametrize("coupling", [0.0, 0.003, 0.05])
+@pytest.mark.slow
 def test_modes_that_cross_or_veer(coupling, tmp_path):
     def build(p, seed):
         return oscillators(p, coupling, seed)
@@ -80,6 +81,7 @@ def test_a_mode_that_one_export_does_not_show(tmp_path):
     assert_good(run(tmp_path, build, TIPS, 6), build)
 
 
+@pytest.mark.slow
 def test_a_free_structure(tmp_path):
     def build(tip, _):
         return beam(tip, free=True)
@@ -87,6 +89,7 @@ def test_a_free_structure(tmp_path):
     assert_good(run(tmp_path, build, TIPS, 5, low=0.2), build)
 
 
+@pytest.mark.slow
 def test_a_parameter_of_the_study_beside_that_of_the_exports(tmp_path):
     tables = {"model": {"K": "e*K"}, "parameters": {"e": {"min": 0.8, "max": 1.2}}}
     result = run(tmp_path, lambda tip, _: beam(tip), TIPS, 2, damping="0.05*M + 1e-4*e*K", **tables)
@@ -103,6 +106,7 @@ def test_two_parameters_on_a_grid(tmp_path):
     assert result.passed and structure_error(result.model, build(0.92, 1.07), {"a": 0.92, "b": 1.07}) < 1e-3
 
 
+@pytest.mark.slow
 def test_a_miss_names_a_tolerance_that_passes_and_a_point_between_the_exports(tmp_path):
     values = [0.6, 0.8, 1.1, 1.6]
     result = run(tmp_path, lambda tip, _: beam(tip), values, 5)
@@ -112,6 +116,7 @@ def test_a_miss_names_a_tolerance_that_passes_and_a_point_between_the_exports(tm
     assert run_study(result.study, overrides={"reduction.tolerance": data["reachable_tolerance"]}).passed
 
 
+@pytest.mark.slow
 def test_the_order_limit_is_for_the_macromodel_and_not_for_each_export(tmp_path):
     free = run(tmp_path, lambda tip, _: beam(tip), TIPS, 5)
     limited = run_study(free.study, overrides={"reduction.max_order": free.model.order})

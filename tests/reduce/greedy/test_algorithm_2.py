@@ -22,6 +22,7 @@ def mixed_moments(system, s, parameters, q):
 
 
 @pytest.mark.parametrize(("degree", "q"), [(0, 1), (1, 0), (1, 2), (2, 1)])
+@pytest.mark.slow
 def test_mixed_moments_match_at_every_point_the_greedy_chose(degree, q):
     system = random_system(1, n=70, inputs=1, outputs=2, degree=degree)
     reduction = reduced_by("multi-moment", system, q=q, max_iterations=2, tolerance=1e-12, training=SMALL)
