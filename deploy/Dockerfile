@@ -5,6 +5,7 @@ FROM python:3.11-slim AS build
 RUN python -m venv /opt/macromor
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md LICENSE ./
+COPY macromor macromor
 COPY mor_tasks mor_tasks
 COPY flows flows
 COPY datasets datasets

@@ -7,34 +7,34 @@ command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import ConditioningWarning, ExtrapolationWarning, InputError, MacromorError
-from .version import __version__
+from .base.errors import ConditioningWarning, ExtrapolationWarning, InputError, MacromorError
+from .base.version import __version__
 
 if TYPE_CHECKING:
-    from .explore.exploration import Exploration
-    from .explore.stages import explore_macromodel
     from .export.single import export_macromodel
     from .ingest.matrices.build import build_system
-    from .macromodel.macromodel import Macromodel
-    from .macromodel.norms import h2_error, h2_norm, hinf_norm
-    from .macromodel.storage import load_macromodel, save_macromodel
-    from .pipeline import reduce_model, run_study, verify_macromodel
-    from .result import Result
-    from .shrink.stages import shrink_netlist
-    from .system.system import ParametricSystem
+    from .model.macromodel.macromodel import Macromodel
+    from .model.macromodel.norms import h2_error, h2_norm, hinf_norm
+    from .model.macromodel.storage import load_macromodel, save_macromodel
+    from .model.system.system import ParametricSystem
+    from .pipeline.stages import reduce_model, run_study, verify_macromodel
+    from .tools.explore.exploration import Exploration
+    from .tools.explore.stages import explore_macromodel
+    from .tools.shrink.stages import shrink_netlist
+    from .verify.result import Result
 
 _MODULES = {
-    "explore.exploration": ("Exploration",),
-    "explore.stages": ("explore_macromodel",),
+    "tools.explore.exploration": ("Exploration",),
+    "tools.explore.stages": ("explore_macromodel",),
     "export.single": ("export_macromodel",),
     "ingest.matrices.build": ("build_system",),
-    "macromodel.macromodel": ("Macromodel",),
-    "macromodel.storage": ("load_macromodel", "save_macromodel"),
-    "shrink.stages": ("shrink_netlist",),
-    "system.system": ("ParametricSystem",),
-    "result": ("Result",),
-    "pipeline": ("reduce_model", "run_study", "verify_macromodel"),
-    "macromodel.norms": ("h2_error", "h2_norm", "hinf_norm"),
+    "model.macromodel.macromodel": ("Macromodel",),
+    "model.macromodel.storage": ("load_macromodel", "save_macromodel"),
+    "tools.shrink.stages": ("shrink_netlist",),
+    "model.system.system": ("ParametricSystem",),
+    "verify.result": ("Result",),
+    "pipeline.stages": ("reduce_model", "run_study", "verify_macromodel"),
+    "model.macromodel.norms": ("h2_error", "h2_norm", "hinf_norm"),
 }
 
 __all__ = [

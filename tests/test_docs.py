@@ -8,12 +8,12 @@ from typer.main import get_command
 import mor_flows
 import mor_tasks
 from mor_flows.cli.app import app
-from mor_tasks.explore.limits import load_limits
 from mor_tasks.study import settings
 from mor_tasks.study.export_table import ExportTable
 from mor_tasks.study.load import make_study
 from mor_tasks.study.model_table import ModelTable
 from mor_tasks.study.reduction_table import ReductionTable
+from mor_tasks.tools.explore.limits import load_limits
 from support.manual import PAGES, ROOT, blocks_of, first_column, prose_of, run_page, section, text_of
 
 OWN_TEST = ("tutorial-netlist.md", "python.md")

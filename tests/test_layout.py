@@ -11,5 +11,5 @@ MODULES = [
 
 def test_no_folder_is_crowded():
     sizes = Counter(path.parent.as_posix() for path in MODULES if path.name != "__init__.py")
-    limits = {"mor_tasks": 5, "flows": 2}
+    limits = {"mor_tasks": 0, "flows": 2}
     assert not {folder: size for folder, size in sizes.items() if size > limits.get(folder, 14)}

@@ -9,8 +9,8 @@ import pytest
 
 import mor_tasks
 from mor_tasks import InputError
-from mor_tasks.system.parameters import Band
-from mor_tasks.system.system import Ports
+from mor_tasks.model.system.parameters import Band
+from mor_tasks.model.system.system import Ports
 from support.explored import low_pass
 from support.exports import SWEEP, ladder, macromodel, mismatch
 from support.manual import blocks_of

@@ -5,7 +5,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 
-import mor_tasks
+import macromor
 
 BLUE, ORANGE, RED = "#0072b2", "#d55e00", "#b2182b"
 STEPS = {
@@ -46,7 +46,7 @@ def draw_proof(axes, result):
     axes.set(xlabel="Frequency (GHz)", ylabel="Error of the macromodel", ylim=(1e-8, 1e-2))
 
 
-result = mor_tasks.run_study("rlc-tree")
+result = macromor.run_study("rlc-tree")
 figure, parts = plt.subplot_mosaic("aa;bc", figsize=(9, 5.2), height_ratios=(1, 2), layout="constrained")
 draw_loop(parts["a"])
 draw_growth(parts["b"], result)

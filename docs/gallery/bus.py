@@ -9,9 +9,9 @@ the crosstalk at any spacing, in frequency and in time.
 import matplotlib.pyplot as plt
 import numpy as np
 
-import mor_tasks
+import macromor
 
-result = mor_tasks.run_study("rlc-bus")
+result = macromor.run_study("rlc-bus")
 print(result)
 
 model = result.model

@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import skrf
 
-import mor_tasks
+import macromor
 
 frequencies = np.geomspace(1e3, 1e9, 200)
 s = 2j * np.pi * frequencies
@@ -23,7 +23,7 @@ data = skrf.Network(f=frequencies, f_unit="Hz", s=S.round(9), z0=50)
 figure, axes = plt.subplots(figsize=(6, 3.8), layout="constrained")
 axes.loglog(frequencies[::6], Z.real[::6], "k.", label="data")
 for label, settings in (("default", {}), ('error = "absolute"', {"error": "absolute"})):
-    model = mor_tasks.reduce_model(data, **settings).model
+    model = macromor.reduce_model(data, **settings).model
     fitted = 100 * (1 / model.response(frequencies)[:, 1, 0] - 1)
     axes.loglog(frequencies, fitted.real, label=f"{label}, order {model.order}")
 axes.set(xlabel="Frequency (Hz)", ylabel="ESR (Ω)")

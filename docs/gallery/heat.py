@@ -10,14 +10,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 from scipy import sparse
 
-import mor_tasks
+import macromor
 
 n = 2000
 conduction = n * sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(n, n)).tolil()
 conduction[0, 0] = -n  # The heated end is insulated, and the other is held at zero.
 matrices = {"E": sparse.eye_array(n) / n, "K": conduction, "B": np.eye(n, 1), "C": np.eye(1, n, k=n // 20)}
-rod = mor_tasks.build_system(matrices, {"h": (1, 100, "log")}, A="K - h*E")
-result = mor_tasks.reduce_model(rod, (0, 300), tolerance=1e-4)
+rod = macromor.build_system(matrices, {"h": (1, 100, "log")}, A="K - h*E")
+result = macromor.reduce_model(rod, (0, 300), tolerance=1e-4)
 print(result)
 
 frequencies = np.geomspace(0.01, 300, 120)

@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from scipy import sparse
 
-import mor_tasks
+import macromor
 
 n = 300
 springs = n * sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n)).tolil()
@@ -18,14 +18,14 @@ springs[-1, -1] = n  # The tip is free.
 tip = np.eye(1, n, k=n - 1)
 matrices = {"K0": 16 * springs, "M0": 1e-8 * sparse.eye_array(n) / n, "B": tip.T, "C": tip}
 ranges = {"k": (0.85, 1.15), "m": (0.9, 1.1)}
-chain = mor_tasks.build_system(matrices, ranges, K="k*K0", M="m*M0", damping="600*m*M0")
-model = mor_tasks.reduce_model(chain, (1e3, 20e3)).model
+chain = macromor.build_system(matrices, ranges, K="k*K0", M="m*M0", damping="600*m*M0")
+model = macromor.reduce_model(chain, (1e3, 20e3)).model
 
 limits = {
     "spread": {"k": {"sigma": "3%"}, "m": {"sigma": "2%"}},
     "limit": [{"name": "pitch", "of": "resonance", "min": 9.8e3, "max": 10.2e3}],
 }
-found = mor_tasks.explore_macromodel(model, limits, samples=2000)
+found = macromor.explore_macromodel(model, limits, samples=2000)
 print(found)
 
 samples = found.samples

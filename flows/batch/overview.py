@@ -14,11 +14,11 @@ from urllib.parse import quote
 
 from filelock import FileLock
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.atomic import write_file
+from mor_tasks.base.host.numbers import clock, timestamp
+from mor_tasks.base.version import __version__
 from mor_tasks.export.publish import SUMMARY
-from mor_tasks.host.atomic import write_file
-from mor_tasks.host.numbers import clock, timestamp
-from mor_tasks.version import __version__
 
 from ..jobs.attempts import latest_attempt, note_attempt
 from ..jobs.outcome import Outcome

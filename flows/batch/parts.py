@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from mor_tasks.errors import InputError
-from mor_tasks.host.hashing import hashing_inputs
-from mor_tasks.host.text import suggest
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.hashing import hashing_inputs
+from mor_tasks.base.host.text import suggest
 from mor_tasks.ingest.read import require_band
 from mor_tasks.study.settings import Study
 

@@ -12,16 +12,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.export.provenance import file_stem
 from mor_tasks.export.publish import require_writable
-from mor_tasks.ingest.packed import bare_name
+from mor_tasks.ingest.files.packed import bare_name
+from mor_tasks.ingest.files.touchstone_signature import SUFFIX
 from mor_tasks.ingest.read import locate
-from mor_tasks.ingest.touchstone.signature import SUFFIX
 from mor_tasks.study.settings import Study
 from mor_tasks.study.sources import Overrides, find_study, holds_limits, likely_name
 
-from ..environment import DEFAULT_OUT
+from ..environment.variables import DEFAULT_OUT
 from ..jobs.job import Job
 from .names import Names, wanted_subcircuit
 from .parts import Parts, net_jobs, subcircuit_jobs

@@ -11,7 +11,7 @@ import threading
 from contextlib import suppress
 from typing import IO, Any, Self, cast
 
-from mor_tasks.host.threads import cores
+from mor_tasks.base.host.threads import cores
 
 from ..jobs.job import Job
 from ..jobs.outcome import Outcome, ServiceError

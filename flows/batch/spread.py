@@ -6,8 +6,8 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from heapq import nlargest
 
-from mor_tasks.errors import InputError
-from mor_tasks.host.threads import cores
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.threads import cores
 
 from ..jobs.attempts import note_attempt
 from ..jobs.job import Job

@@ -9,9 +9,9 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Self, get_args, get_type_hints
 
+from mor_tasks.base.host.atomic import write_file
+from mor_tasks.base.host.numbers import clock
 from mor_tasks.export.provenance import cell
-from mor_tasks.host.atomic import write_file
-from mor_tasks.host.numbers import clock
 
 from ..jobs.outcome import Outcome
 

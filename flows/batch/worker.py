@@ -9,7 +9,7 @@ import sys
 import threading
 from queue import SimpleQueue
 
-from mor_tasks.host.threads import share_cores
+from mor_tasks.base.host.threads import share_cores
 
 from ..jobs.execute import run_job
 from ..jobs.job import Job

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from mor_tasks.version import __version__
+from mor_tasks.base.version import __version__
 
 from . import logged, models, studies
 from .diff import diff

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 
 from ..jobs.outcome import EXIT_STATUS
 from .options import number, warn_if_superseded
@@ -23,14 +23,14 @@ def diff(
     plot: Annotated[Path | None, Option(metavar="FILE.png", help="(results/NAME-diff.png)")] = None,
 ) -> None:
     """Show how far two macromodels differ, over their common band and parameter ranges."""
-    from mor_tasks.diff.difference import difference
-    from mor_tasks.diff.plot import MARK, difference_png
+    from mor_tasks.base.host.atomic import write_file
+    from mor_tasks.base.host.numbers import hertz
+    from mor_tasks.base.host.text import read_bytes
     from mor_tasks.export.provenance import file_stem
-    from mor_tasks.host.atomic import write_file
-    from mor_tasks.host.numbers import hertz
-    from mor_tasks.host.text import read_bytes
-    from mor_tasks.macromodel.proof import name_point
-    from mor_tasks.macromodel.storage import load_macromodel
+    from mor_tasks.model.macromodel.proof import name_point
+    from mor_tasks.model.macromodel.storage import load_macromodel
+    from mor_tasks.tools.diff.difference import difference
+    from mor_tasks.tools.diff.plot import MARK, difference_png
 
     from ..batch.plan import result_folder
 

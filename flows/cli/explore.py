@@ -30,10 +30,10 @@ def explore(
     direct: Direct = False,
 ) -> None:
     """Find the yield against limits, the parameters that matter, and the worst cases."""
-    from mor_tasks.explore.facts import facts
-    from mor_tasks.explore.files import check_folder
-    from mor_tasks.explore.stages import check_request, explore_macromodel
     from mor_tasks.study.sources import find_study
+    from mor_tasks.tools.explore.facts import facts
+    from mor_tasks.tools.explore.files import check_folder
+    from mor_tasks.tools.explore.stages import check_request, explore_macromodel
 
     from ..explore.folder import folder_for
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 
 from .options import Changes, warn_if_superseded, with_study_options
 from .terminal import say, say_data, say_facts
@@ -22,10 +22,10 @@ def inspect(
     everything: Annotated[bool, Option("--all", help="Show long lists in full.")] = False,
 ) -> None:
     """Show what macromor understands of a model, or write a study for it."""
-    from mor_tasks.host.atomic import write_file
+    from mor_tasks.base.host.atomic import write_file
     from mor_tasks.ingest.inspection.facts import inspect_macromodel, inspect_model
     from mor_tasks.ingest.inspection.starter import starter_study
-    from mor_tasks.macromodel.storage import find_macromodel, load_macromodel
+    from mor_tasks.model.macromodel.storage import find_macromodel, load_macromodel
     from mor_tasks.study.sources import find_study, is_macromodel
 
     if write and write.exists():

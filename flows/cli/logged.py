@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 
 from .terminal import say, say_data, say_table
 
@@ -69,7 +69,7 @@ def register(
 
     A study's name stands for its latest run. If that did not pass, nothing is registered.
     """
-    from mor_tasks.host.numbers import clock
+    from mor_tasks.base.host.numbers import clock
 
     from ..jobs.attempts import latest_attempt
     from ..jobs.stored import result_folders
@@ -109,7 +109,7 @@ def prune(
 
     A registered run is never removed, nor a study's latest pass. Result folders are left alone.
     """
-    from mor_tasks.host.numbers import clock, count, timestamp
+    from mor_tasks.base.host.numbers import clock, count, timestamp
 
     from ..tracking.prune import old_runs, remove
     from ..tracking.store import Store

@@ -50,7 +50,7 @@ def export(
     """
     from mor_tasks.export.single import export_macromodel
     from mor_tasks.export.touchstone import POINTS
-    from mor_tasks.macromodel.storage import load_macromodel
+    from mor_tasks.model.macromodel.storage import load_macromodel
 
     values = _point(at)
     macromodel = load_macromodel(model)
@@ -90,11 +90,11 @@ def verify(
     at: Annotated[Texts, Option(metavar="NAME=VALUE", help="Prove this point too. Repeatable.")] = None,
 ) -> None:
     """Check a macromodel against the full model at fresh samples, and prove its band."""
-    from mor_tasks.host.numbers import hertz
-    from mor_tasks.macromodel.storage import load_macromodel
-    from mor_tasks.measures.loads import between_loads, describe_loads
-    from mor_tasks.pipeline import verify_macromodel
-    from mor_tasks.problem.context import Context
+    from mor_tasks.base.host.numbers import hertz
+    from mor_tasks.certify.problem.context import Context
+    from mor_tasks.model.macromodel.storage import load_macromodel
+    from mor_tasks.model.measures.loads import between_loads, describe_loads
+    from mor_tasks.pipeline.stages import verify_macromodel
     from mor_tasks.study.sources import find_study
 
     from .summary import yes_no

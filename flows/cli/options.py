@@ -11,8 +11,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from mor_tasks.errors import InputError
-from mor_tasks.host.numbers import CYCLES_PER_EDGE, clock
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.numbers import CYCLES_PER_EDGE, clock
 
 from ..jobs.outcome import ATTEMPT_NOTE
 from ..progress import log

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 
 from ..jobs.outcome import ServiceError
 from ..progress import log
@@ -25,7 +25,7 @@ def serve(
     Other commands use these servers until Ctrl-C stops them. With MLFLOW_TRACKING_URI set, that
     MLflow is used and none is started.
     """
-    from ..servers.addresses import Addresses
+    from ..environment.addresses import Addresses
     from ..servers.serve import run_servers
     from ..tracking.store import Store
 
@@ -58,6 +58,6 @@ def serve(
 def _check_cron(cron: str, source: Path | None) -> None:
     if source is None:
         raise InputError("--cron has nothing to run", "Name a folder: macromor serve DIR --cron '0 2 * * *'.")
-    from ..orchestration.runner import schedule
+    from ..runner import schedule
 
     schedule(cron)

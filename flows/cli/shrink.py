@@ -41,7 +41,7 @@ def shrink(
     direct: Direct = False,
 ) -> None:
     """Write a netlist with the same devices and fewer parasitics."""
-    from mor_tasks.shrink.stages import check_request, shrink_netlist
+    from mor_tasks.tools.shrink.stages import check_request, shrink_netlist
 
     options: dict[str, Any] = {"delay": delay, "keep": keep or [], "exclude": exclude or [], "check": check}
     options |= {"analog": analog, "max_shift": max_shift, "max_change": max_change}
@@ -57,7 +57,7 @@ def shrink(
 
 
 def _say_summary(summary: Mapping[str, Any], run: str | None) -> None:
-    from mor_tasks.shrink.summary import facts
+    from mor_tasks.tools.shrink.summary import facts
 
     say(f"{Path(summary['out']).name}: {'FAILED' if summary['failures'] else 'written'}", "bold")
     files = " ".join(Path(file).name for file in summary["files"])

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 
 from ..jobs.outcome import Outcome, RunFailed, exit_status
 from .options import Changes, Dask, Direct, Source, pairs, toml_values, with_study_options
@@ -20,7 +20,7 @@ def run(
 ) -> None:
     """Reduce, verify and export one model."""
     from ..batch.plan import plan_study
-    from ..environment import choose_prefect
+    from ..environment.variables import choose_prefect
     from ..jobs.attempts import note_attempt
     from ..jobs.execute import run_job
     from .summary import say_outcome

@@ -4,11 +4,11 @@ import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from mor_tasks.base.host.numbers import hertz
 from mor_tasks.export.publish import LAST_PASSED, result_files
-from mor_tasks.host.numbers import hertz
-from mor_tasks.macromodel.proof import Proof
-from mor_tasks.measures.loads import between_loads, describe_loads
-from mor_tasks.report.verdict import error_in_words, next_step
+from mor_tasks.export.report.verdict import error_in_words, next_step
+from mor_tasks.model.macromodel.proof import Proof
+from mor_tasks.model.measures.loads import between_loads, describe_loads
 from mor_tasks.verify.advice import trusted_level
 
 from ..batch.overview import PAGE

@@ -11,11 +11,11 @@ from typing import Any
 from prefect import flow
 from prefect.runtime import flow_run
 
-from mor_tasks.explore.facts import facts, yield_text
-from mor_tasks.explore.stages import explore_macromodel
+from mor_tasks.base.version import __version__
 from mor_tasks.export.provenance import distinct, identifier
 from mor_tasks.export.publish import result_files
-from mor_tasks.version import __version__
+from mor_tasks.tools.explore.facts import facts, yield_text
+from mor_tasks.tools.explore.stages import explore_macromodel
 
 from ..jobs.outcome import Outcome
 from ..orchestration.stages import StageTasks

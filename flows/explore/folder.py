@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.export.provenance import file_stem
-from mor_tasks.macromodel.storage import load_macromodel
+from mor_tasks.model.macromodel.storage import load_macromodel
 from mor_tasks.study.sources import stem
 
 from ..batch.plan import result_folder

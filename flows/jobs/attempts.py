@@ -11,15 +11,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mor_tasks.errors import InputError, MacromorError
+from mor_tasks.base.errors import InputError, MacromorError
+from mor_tasks.base.host.atomic import write_file
 from mor_tasks.export.publish import LAST_PASSED, SUMMARY
-from mor_tasks.host.atomic import write_file
 
 from .outcome import ATTEMPT_NOTE, Outcome
 from .stored import fingerprint, read_summary
 
 if TYPE_CHECKING:
-    from mor_tasks.macromodel.macromodel import Macromodel
+    from mor_tasks.model.macromodel.macromodel import Macromodel
 
 
 def note_attempt(out: Path, outcome: Outcome) -> None:
@@ -49,7 +49,7 @@ def latest_attempt(name: str | None, out: Path) -> Outcome:
 
 
 def last_passed(out: Path) -> Macromodel | None:
-    from mor_tasks.macromodel.storage import load_macromodel
+    from mor_tasks.model.macromodel.storage import load_macromodel
 
     for folder in (out, out / LAST_PASSED):
         with suppress(InputError):
@@ -65,7 +65,7 @@ def with_change(outcome: Outcome, before: Macromodel | None, model: Macromodel) 
     """
     if before is None:
         return outcome
-    from mor_tasks.diff.difference import difference
+    from mor_tasks.tools.diff.difference import difference
 
     try:
         found = difference(before, model)

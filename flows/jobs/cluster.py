@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from mor_tasks.errors import InputError
-from mor_tasks.linalg.arrays import Array
-from mor_tasks.system.full import FullModel
-from mor_tasks.system.parameters import Samples
-from mor_tasks.system.system import ParametricSystem
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.system.full import FullModel
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.system import ParametricSystem
 
 from ..progress import log
 from .outcome import ServiceError

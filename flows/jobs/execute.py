@@ -1,16 +1,14 @@
 """Run a job, for both Prefect's flows and `--direct`, without importing Prefect or MLflow."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
-from mor_tasks.errors import InputError
-from mor_tasks.host.stages import Wrap
-from mor_tasks.pipeline import run_study
-from mor_tasks.problem.context import Context
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.stages import Wrap
+from mor_tasks.certify.problem.context import Context
+from mor_tasks.pipeline.stages import run_study
 
 from ..progress import report
 from .attempts import last_passed, note_attempt, with_change
@@ -19,8 +17,19 @@ from .job import Job
 from .outcome import Outcome
 from .stored import up_to_date
 
-if TYPE_CHECKING:
-    from ..tracking.tracker import Tracker
+
+class JobTracker(Protocol):
+    """A tracker follows a job in a store of runs, such as MLflow's."""
+
+    @property
+    def store(self) -> object:
+        """The store, as it is named to the user."""
+
+    def running(self, job: Job) -> AbstractContextManager[None]:
+        """Keep a run open while the job works."""
+
+    def finish(self, outcome: Outcome) -> Outcome:
+        """Log the outcome, and return it with the id of its run."""
 
 
 def _plain(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
@@ -36,7 +45,7 @@ def run_job(
     *,
     dask: str | None = None,
     wrap: Wrap = _plain,
-    tracker: Tracker | None = None,
+    tracker: JobTracker | None = None,
     quiet: bool = False,
 ) -> Outcome:
     """Run a job and return its outcome. An error in the study becomes the outcome, and is not raised.

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Self
 
 from filelock import FileLock, Timeout
 
-from mor_tasks.errors import InputError
-from mor_tasks.host.home import home
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.home import home
 from mor_tasks.study.settings import Study
 
 from ..progress import log

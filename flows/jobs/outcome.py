@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from mor_tasks.errors import InputError, MacromorError
-from mor_tasks.host.numbers import finite, timestamp
+from mor_tasks.base.errors import InputError, MacromorError
+from mor_tasks.base.host.numbers import finite, timestamp
 
 Status = Literal["passed", "failed", "bad input", "crashed"]
 

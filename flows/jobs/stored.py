@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.hashing import hashing_inputs
+from mor_tasks.base.version import __version__
 from mor_tasks.export.manifest import checksum
 from mor_tasks.export.publish import SUMMARY, is_intact
-from mor_tasks.host.hashing import hashing_inputs
 from mor_tasks.ingest.read import read_original
 from mor_tasks.study.settings import Study
-from mor_tasks.version import __version__
 
 from .job import Job
 from .outcome import Outcome

@@ -2,7 +2,7 @@
 
 import sys
 
-from ..environment import choose_prefect, configure
+from ..environment.variables import choose_prefect, configure
 
 # Prefect reads its settings once, at import. A program that imported it first keeps its own.
 if "prefect" in sys.modules:

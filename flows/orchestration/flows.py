@@ -6,8 +6,8 @@ from typing import Any
 from prefect import flow
 from prefect.runtime import flow_run
 
+from mor_tasks.base.version import __version__
 from mor_tasks.study.sources import stem
-from mor_tasks.version import __version__
 
 from ..batch.overview import noting_refusal
 from ..batch.plan import plan_batch, plan_study, plan_sweep

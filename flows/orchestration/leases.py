@@ -23,7 +23,7 @@ from prefect.client.schemas.objects import StateType
 from prefect.runtime import flow_run
 from prefect.states import Crashed
 
-from mor_tasks.host.home import home
+from mor_tasks.base.host.home import home
 
 from ..tracking.store import Store
 from ..tracking.tracker import Tracker

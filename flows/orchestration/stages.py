@@ -12,7 +12,7 @@ from prefect.client.schemas.objects import State
 from prefect.logging import get_run_logger
 from prefect.utilities.annotations import quote
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 
 from ..progress import Throttle
 

@@ -12,7 +12,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.logging import get_run_logger
 from prefect.states import Failed
 
-from mor_tasks.host.threads import chunks
+from mor_tasks.base.host.threads import chunks
 
 from ..batch.overview import write_overview
 from ..batch.plan import Batch

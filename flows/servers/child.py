@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
-from mor_tasks.host.home import home
+from mor_tasks.base.host.home import home
 
 from ..jobs.outcome import ServiceError
 from . import guard

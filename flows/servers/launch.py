@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from mor_tasks.host.home import home
+from mor_tasks.base.host.home import home
 
-from ..environment import use_own_prefect_home
-from ..tracking.location import artifact_root, embedded_uri
-from .addresses import LOOPBACK, answers
+from ..environment.addresses import LOOPBACK, answers
+from ..environment.migration import migrating
+from ..environment.stores import artifact_root, embedded_uri
+from ..environment.variables import use_own_prefect_home
 from .child import Child
-from .migration import migrating
 
 # Turn off MLflow's features for language models, which start more processes and call out to the internet.
 MLFLOW_OFFLINE = {

@@ -5,7 +5,7 @@ import sys
 import uvicorn
 from prefect.server.api.server import create_app
 
-from .addresses import LOOPBACK
+from ..environment.addresses import LOOPBACK
 
 if __name__ == "__main__":
     app = create_app(ephemeral=sys.argv[2] == "temporary", final=True)

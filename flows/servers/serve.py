@@ -10,13 +10,13 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from mor_tasks.errors import InputError
-from mor_tasks.host.home import home
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.home import home
 
-from ..environment import DEFAULT_OUT, configure
+from ..environment.addresses import LOOPBACK, Addresses, announced, free_port, sole_server
+from ..environment.stores import anchored, chosen_uri
+from ..environment.variables import DEFAULT_OUT, configure
 from ..progress import log, report
-from ..tracking.location import anchored, chosen_uri
-from .addresses import LOOPBACK, Addresses, announced, free_port, sole_server
 from .child import Child
 from .failures import Failures
 from .launch import mlflow_server, prefect_server
@@ -85,7 +85,7 @@ def _runner(addresses: Addresses, batch: Mapping[str, Any], cron: str | None) ->
         # it.
         "PYTHONSAFEPATH": "1",
     }
-    return Child("runner", ["mor_flows.orchestration.runner", request], environment, Path.cwd())
+    return Child("runner", ["mor_flows.runner", request], environment, Path.cwd())
 
 
 def _port(chosen: int | None, usual: int) -> int:

@@ -4,13 +4,12 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
 
-from ..environment import choose_prefect
+from ..environment.addresses import LOOPBACK, answers, free_port, without_login
+from ..environment.stores import chosen_uri
+from ..environment.variables import choose_prefect
 from ..jobs.outcome import ServiceError
 from ..progress import log
-from ..tracking.location import chosen_uri
-from .addresses import LOOPBACK, answers, free_port, without_login
 from .launch import prefect_server
 
 
@@ -64,7 +63,7 @@ def _explaining(url: str) -> Iterator[None]:
 
 
 def _import_flows() -> None:
-    import_module("..orchestration.flows", __package__)
+    from ..orchestration import flows  # noqa: F401
 
 
 def _flush() -> None:

@@ -10,9 +10,9 @@ from typing import Any
 from prefect import flow
 from prefect.runtime import flow_run
 
-from mor_tasks.shrink.stages import shrink_netlist
-from mor_tasks.shrink.summary import facts
-from mor_tasks.version import __version__
+from mor_tasks.base.version import __version__
+from mor_tasks.tools.shrink.stages import shrink_netlist
+from mor_tasks.tools.shrink.summary import facts
 
 from ..jobs.outcome import Outcome, Status
 from ..orchestration.stages import StageTasks

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mor_tasks.errors import InputError
-from mor_tasks.host.atomic import write_file
-from mor_tasks.host.numbers import timestamp
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.atomic import write_file
+from mor_tasks.base.host.numbers import timestamp
 
 from ..batch.table import Row
 from ..jobs.attempts import latest_attempt

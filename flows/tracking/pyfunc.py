@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mor_tasks.errors import InputError
-from mor_tasks.macromodel.macromodel import Macromodel
-from mor_tasks.macromodel.storage import load_macromodel
+from mor_tasks.base.errors import InputError
+from mor_tasks.model.macromodel.macromodel import Macromodel
+from mor_tasks.model.macromodel.storage import load_macromodel
 
 FREQUENCY = "frequency"
 

@@ -11,8 +11,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from mor_tasks.base.version import __version__
 from mor_tasks.export.publish import result_files
-from mor_tasks.version import __version__
 
 from ..jobs.outcome import Outcome
 from ..jobs.stored import fingerprint, made_at, read_history

@@ -4,9 +4,9 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.numbers import clock, timestamp
 from mor_tasks.export.provenance import file_stem
-from mor_tasks.host.numbers import clock, timestamp
 
 from . import pyfunc
 from .record import NOTE_TAG, STATUS_TAG, STUDY_TAG

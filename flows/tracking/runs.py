@@ -8,10 +8,10 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.numbers import clock
+from mor_tasks.base.host.text import suggest
 from mor_tasks.export.publish import is_intact
-from mor_tasks.host.numbers import clock
-from mor_tasks.host.text import suggest
 
 from ..batch.overview import TABLE
 from ..batch.table import read_csv

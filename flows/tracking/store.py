@@ -14,13 +14,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
-from mor_tasks.errors import MacromorError
+from mor_tasks.base.errors import MacromorError
 
-from ..environment import configure
+from ..environment.addresses import answers, without_login
+from ..environment.migration import migrating
+from ..environment.stores import artifact_root, embedded_uri, experiment_name, sqlite_file, tracking_uri
+from ..environment.variables import configure
 from ..jobs.outcome import ServiceError
-from ..servers.addresses import answers, without_login
-from ..servers.migration import migrating
-from .location import artifact_root, embedded_uri, experiment_name, sqlite_file, tracking_uri
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

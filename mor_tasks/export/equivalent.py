@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ..linalg.arrays import Array
-from ..macromodel.macromodel import Macromodel
-from ..realization.modal_form import Block, ModalForm
-from ..realization.probe import FAITHFUL
-from ..realization.realise import angular_range
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.macromodel.macromodel import Macromodel
+from mor_tasks.model.realization.modal_form import Block, ModalForm
+from mor_tasks.model.realization.probe import FAITHFUL
+from mor_tasks.model.realization.realise import angular_range
+
 from .noise.thermal import losses, require_thermal, with_noise_inputs
 from .provenance import header
 from .spice_affine import add_affine

@@ -8,21 +8,22 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..host.atomic import write_file
-from ..macromodel.macromodel import Macromodel, Values, in_si_units
-from ..macromodel.storage import save_macromodel
-from ..report.page import write_report
-from ..report.plots.figures import save_figures
-from ..result import Result
-from ..study.corners import corners
-from ..study.export_table import ExportTable, Format
-from ..study.settings import Study
-from ..system.system import ParametricSystem
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.atomic import write_file
+from mor_tasks.model.macromodel.macromodel import Macromodel, Values, in_si_units
+from mor_tasks.model.macromodel.storage import save_macromodel
+from mor_tasks.model.system.system import ParametricSystem
+from mor_tasks.study.corners import corners
+from mor_tasks.study.export_table import ExportTable, Format
+from mor_tasks.study.settings import Study
+from mor_tasks.verify.result import Result
+
 from .manifest import MANIFEST
 from .matrices import mat_file, npz_file
 from .provenance import file_stem
 from .publish import SUMMARY, Folder, locked, require_writable
+from .report.page import write_report
+from .report.plots.figures import save_figures
 from .request import CIRCUITS, formats
 from .size import count_elements, size_warnings
 from .spice import spice_file

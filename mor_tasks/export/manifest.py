@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 
-from ..host.hashing import sha256_of
+from mor_tasks.base.host.hashing import sha256_of
 
 MANIFEST = "manifest.sha256"
 

@@ -6,8 +6,9 @@ from typing import Any, Literal
 import numpy as np
 from scipy.io import savemat
 
-from ..linalg.arrays import dense
-from ..macromodel.macromodel import Macromodel, Values
+from mor_tasks.base.linalg.arrays import dense
+from mor_tasks.model.macromodel.macromodel import Macromodel, Values
+
 from .provenance import header
 
 Form = Literal["descriptor", "standard"]

@@ -4,11 +4,11 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from ..linalg.arrays import Array
-from ..macromodel.macromodel import Macromodel
-from ..measures.loads import between_loads, describe_loads
-from ..system.system import ParametricSystem
-from ..version import __version__
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.base.version import __version__
+from mor_tasks.model.macromodel.macromodel import Macromodel
+from mor_tasks.model.measures.loads import between_loads, describe_loads
+from mor_tasks.model.system.system import ParametricSystem
 
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 

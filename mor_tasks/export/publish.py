@@ -17,8 +17,9 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from ..errors import InputError
-from ..host.atomic import naming, write_file
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.atomic import naming, write_file
+
 from .manifest import MANIFEST, checksum, manifest_of, read_manifest
 
 SUMMARY = "summary.json"

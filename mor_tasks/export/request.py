@@ -1,10 +1,11 @@
 """Check the study's [export] table against the model, and choose the formats to write."""
 
-from ..realization.descriptor import require_real
-from ..realization.network import ports_of
-from ..study.export_table import Format
-from ..study.settings import Study
-from ..system.system import ParametricSystem
+from mor_tasks.model.realization.descriptor import require_real
+from mor_tasks.model.realization.network import ports_of
+from mor_tasks.model.system.system import ParametricSystem
+from mor_tasks.study.export_table import Format
+from mor_tasks.study.settings import Study
+
 from .noise.thermal import require_network
 from .subcircuit import check_name
 from .touchstone import choose_version

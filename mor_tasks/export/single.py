@@ -7,10 +7,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..host.atomic import write_file
-from ..macromodel.macromodel import Macromodel, Values, in_si_units, require_macromodel
-from ..realization.network import ports_of
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.atomic import write_file
+from mor_tasks.model.macromodel.macromodel import Macromodel, Values, in_si_units, require_macromodel
+from mor_tasks.model.realization.network import ports_of
+
 from .library.points import Points, corner_points, read_points
 from .library.sections import library_file
 from .manifest import checksum

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterator, Mapping
 
-from ..result import Result
-from ..study.export_table import Format
+from mor_tasks.study.export_table import Format
+from mor_tasks.verify.result import Result
+
 from .request import is_touchstone_large, touchstone_bytes
 from .spice_affine import parametric_warning
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
-from ..expressions.expression import FUNCTIONS, OPERATORS, Call, Expression, Number, Symbol
-from ..macromodel.macromodel import Macromodel, Values
-from ..system.parameters import ParameterBox
+from mor_tasks.base.expressions.expression import FUNCTIONS, OPERATORS, Call, Expression, Number, Symbol
+from mor_tasks.model.macromodel.macromodel import Macromodel, Values
+from mor_tasks.model.system.parameters import ParameterBox
+
 from .equivalent import equivalent_circuit
 from .provenance import distinct, identifier, one_line, subcircuit_name
 from .subcircuit import Subcircuit, Value, check_name

@@ -9,14 +9,22 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 import numpy as np
 from scipy import linalg
 
-from ..expressions.expression import ONE, Expression
-from ..linalg.arrays import Array, dense
-from ..macromodel.macromodel import Accuracy, Macromodel
-from ..measures.loads import DEFAULT_LOADS
-from ..measures.measure import UNDER_LOAD, ErrorMeasure, surroundings
-from ..realization.realise import angular_range
-from ..realization.sparse_affine import Part, SparseAffine, dense_form, scaled_parts, sparse_forms, total
-from ..system.system import ParametricSystem
+from mor_tasks.base.expressions.expression import ONE, Expression
+from mor_tasks.base.linalg.arrays import Array, dense
+from mor_tasks.model.macromodel.macromodel import Accuracy, Macromodel
+from mor_tasks.model.measures.loads import DEFAULT_LOADS
+from mor_tasks.model.measures.measure import UNDER_LOAD, ErrorMeasure, surroundings
+from mor_tasks.model.realization.realise import angular_range
+from mor_tasks.model.realization.sparse_affine import (
+    Part,
+    SparseAffine,
+    dense_form,
+    scaled_parts,
+    sparse_forms,
+    total,
+)
+from mor_tasks.model.system.system import ParametricSystem
+
 from .subcircuit import SIEMENS, Subcircuit, Value
 
 # A sparse form may differ from the model by this much in each error measure.

@@ -6,10 +6,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from ..expressions.expression import Expression
-from ..linalg.arrays import Array
-from ..system.system import ParametricSystem, Pin
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import Expression
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.system.system import ParametricSystem, Pin
+
 from .provenance import distinct, node_name
 
 SIEMENS = 1e-3

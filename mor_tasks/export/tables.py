@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..linalg.arrays import Array
-from ..result import Result
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.verify.result import Result
+
 from .provenance import cell, distinct
 
 

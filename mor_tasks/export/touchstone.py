@@ -4,13 +4,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..errors import InputError
-from ..linalg.arrays import Array
-from ..macromodel.macromodel import Macromodel, Values
-from ..realization.network import ports_of, renormalise, scattering
-from ..result import Result
-from ..system.parameters import Band
-from ..system.system import Ports
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.macromodel.macromodel import Macromodel, Values
+from mor_tasks.model.realization.network import ports_of, renormalise, scattering
+from mor_tasks.model.system.parameters import Band
+from mor_tasks.model.system.system import Ports
+from mor_tasks.verify.result import Result
+
 from .provenance import header, one_line
 
 Kind = Literal["S", "Y", "Z"]

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..linalg.arrays import Array
-from ..sampling.coverage import missing_points, name_exports
-from ..study.settings import ParameterRange, Study
-from ..system.family import Family
-from ..system.parameters import Parameter, ParameterBox
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.sampling.coverage import missing_points, name_exports
+from mor_tasks.model.system.family import Family
+from mor_tasks.model.system.parameters import Parameter, ParameterBox
+from mor_tasks.study.settings import ParameterRange, Study
 
 MOST_PARAMETERS = 3  # The most parameters that may differ among the files of a family.
 MOST_FILES = 400  # The most files that a family may have.

@@ -2,13 +2,14 @@
 
 from pathlib import Path
 
-from ..errors import InputError
-from ..study.keys import refuse_other_keys
-from ..study.settings import Study
-from ..system.family import Family
-from ..system.sampled import SampledNetwork
-from ..system.system import ParametricSystem
-from .kind import Kind, kind_of, model_file
+from mor_tasks.base.errors import InputError
+from mor_tasks.model.system.family import Family
+from mor_tasks.model.system.sampled import SampledNetwork
+from mor_tasks.model.system.system import ParametricSystem
+from mor_tasks.study.keys import refuse_other_keys
+from mor_tasks.study.settings import Study
+
+from .files.kind import Kind, kind_of, model_file
 
 Original = ParametricSystem | SampledNetwork | Family
 
@@ -29,7 +30,7 @@ def read_original(study: Study, interpolate: bool = True) -> Original:
     """
     # Readers are imported on demand: some bring in libraries that are slow to load.
     if study.model.generator:
-        from ..generators.catalogue import generate
+        from .generators.catalogue import generate
 
         return generate(study)
     path, kind = locate(study)

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from functools import cache
 
-from ..host.threads import single_blas_thread
-from ..problem.problem import Problem
-from ..system.parameters import Samples
+from mor_tasks.base.host.threads import single_blas_thread
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.model.system.parameters import Samples
+
 from .candidates.run import Run
 from .default.loop import DefaultMethod
 from .greedy.algorithm_1 import rational_krylov

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from ..proof.prover import BandProof
-from ..system.parameters import Samples
-from ..system.system import ParametricSystem
+from mor_tasks.certify.proof.prover import BandProof
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.system import ParametricSystem
 
 Certificate = Literal["coercivity", "inf-sup", "exact", "none"]
 StopReason = Literal["converged", "order limit", "iteration limit", "stagnation", "order reached"]

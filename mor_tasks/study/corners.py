@@ -4,10 +4,11 @@ from itertools import product
 
 import numpy as np
 
-from ..errors import InputError
-from ..linalg.arrays import Array
-from ..system.parameters import ParameterBox
-from ..system.system import ParametricSystem
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.system.parameters import ParameterBox
+from mor_tasks.model.system.system import ParametricSystem
+
 from .settings import Study
 
 MOST_CORNERS = 256

@@ -3,8 +3,8 @@
 from importlib import resources
 from pathlib import Path
 
-from ..errors import InputError
-from ..host.text import suggest
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import suggest
 
 
 def _studies(suffix: str = ".toml") -> dict[str, Path]:

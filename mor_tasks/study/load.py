@@ -10,8 +10,9 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from ..errors import InputError
-from ..host.text import decode, read_bytes, suggest
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import decode, read_bytes, suggest
+
 from .settings import Study, line_of
 from .table import Table
 

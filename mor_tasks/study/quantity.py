@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from ..host.numbers import SI_EXPONENTS
+from mor_tasks.base.host.numbers import SI_EXPONENTS
 
 # SI, so M is mega. Netlists follow SPICE, where it is milli.
 _PREFIXES = SI_EXPONENTS | {"u": -6, "μ": -6, "K": 3, "meg": 6, "g": 9, "t": 12}

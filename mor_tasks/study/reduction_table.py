@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from ..measures.measure import UNDER_LOAD
+from mor_tasks.model.measures.measure import UNDER_LOAD
+
 from .quantity import Quantity
 from .table import Keyword, OneOrMany, Table
 

@@ -8,11 +8,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from ..errors import InputError
-from ..host.numbers import CYCLES_PER_EDGE
-from ..measures.measure import UNDER_LOAD
-from ..system.parameters import Band, Parameter, ParameterBox
-from ..system.system import ParametricSystem
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.numbers import CYCLES_PER_EDGE
+from mor_tasks.model.measures.measure import UNDER_LOAD
+from mor_tasks.model.system.parameters import Band, Parameter, ParameterBox
+from mor_tasks.model.system.system import ParametricSystem
+
 from .export_table import ExportTable
 from .model_table import ModelTable
 from .quantity import Quantity, parse_quantity

@@ -7,9 +7,10 @@ from typing import Any
 
 import h5py
 
-from ..errors import InputError
-from ..host.text import suggest
-from ..macromodel.storage import FORMAT
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import suggest
+from mor_tasks.model.macromodel.storage import FORMAT
+
 from .examples import example_study, list_examples
 from .load import load_study, make_study
 from .settings import Study

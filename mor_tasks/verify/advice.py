@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..errors import SingularError
-from ..host.numbers import hertz
-from ..linalg.arrays import Array
-from ..measures.measure import ENTRY_FLOOR, ErrorMeasure
-from ..problem.problem import Problem
-from ..realization.evaluate import transfer
-from ..system.parameters import Samples
-from ..system.system import ParametricSystem
+from mor_tasks.base.errors import SingularError
+from mor_tasks.base.host.numbers import hertz
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.model.measures.measure import ENTRY_FLOOR, ErrorMeasure
+from mor_tasks.model.realization.evaluate import transfer
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.system import ParametricSystem
 
 DC_MATCH = 1e-9
 _NOTICEABLE = 0.02

@@ -1,9 +1,9 @@
 """Account for the error of a full model that itself approximates some of its elements."""
 
-from ..linalg.arrays import Array
-from ..problem.problem import Problem
-from ..proof.prover import BandProof
-from ..system.parameters import Samples
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.certify.proof.prover import BandProof
+from mor_tasks.model.system.parameters import Samples
 
 
 def exact_responses(problem: Problem, samples: Samples, full: Array) -> tuple[Array, float | None]:

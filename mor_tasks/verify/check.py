@@ -5,23 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..host.numbers import hertz
-from ..host.threads import single_blas_thread
-from ..linalg.arrays import Array
-from ..macromodel.proof import list_gaps, name_point
-from ..measures.loads import DEFAULT_LOADS, describe_loads, ohms
-from ..problem.problem import Problem
-from ..proof.compare import ROUNDING
-from ..proof.cover import OVER_BUDGET
-from ..proof.prover import BandProof, Prover
-from ..properties.finding import Finding
-from ..properties.oscillation import first_oscillation
-from ..properties.passivity import check_passivity
-from ..properties.stability import check_stability
-from ..realization.evaluate import transfer
-from ..sampling.verification_set import verification_set
-from ..system.parameters import Samples
-from ..system.system import ParametricSystem
+from mor_tasks.base.host.numbers import hertz
+from mor_tasks.base.host.threads import single_blas_thread
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.certify.proof.compare import ROUNDING
+from mor_tasks.certify.proof.cover import OVER_BUDGET
+from mor_tasks.certify.proof.prover import BandProof, Prover
+from mor_tasks.certify.sampling.verification_set import verification_set
+from mor_tasks.model.macromodel.proof import list_gaps, name_point
+from mor_tasks.model.measures.loads import DEFAULT_LOADS, describe_loads, ohms
+from mor_tasks.model.properties.finding import Finding
+from mor_tasks.model.properties.oscillation import first_oscillation
+from mor_tasks.model.properties.passivity import check_passivity
+from mor_tasks.model.properties.stability import check_stability
+from mor_tasks.model.realization.evaluate import transfer
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.system import ParametricSystem
+
 from .advice import advise, operating_point
 from .approximation import exact_responses, joint_excess
 from .exports import check_exports

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.arrays import Array
-from ..macromodel.proof import name_point
-from ..problem.problem import Problem
-from ..realization.evaluate import transfer
-from ..sampling.resonances import telling_samples
-from ..system.full import FullModel
-from ..system.parameters import Samples
-from ..system.system import ParametricSystem
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.certify.sampling.resonances import telling_samples
+from mor_tasks.model.macromodel.proof import name_point
+from mor_tasks.model.realization.evaluate import transfer
+from mor_tasks.model.system.full import FullModel
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.system import ParametricSystem
 
 ABOUT = "the matrices fitted to the exports"
 """The name, in messages, of the model that the bounds and the proof refer to."""

@@ -9,23 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..host.numbers import finite, rounded_up
-from ..host.threads import single_blas_thread
-from ..linalg.arrays import Array
-from ..macromodel.macromodel import Accuracy, Macromodel
-from ..macromodel.proof import name_point
-from ..problem.family import FamilyProblem, FamilyRecord
-from ..problem.problem import Problem
-from ..properties.finding import Finding
-from ..properties.passive_form import is_passive_by_structure
-from ..properties.passivity import check_passivity
-from ..properties.stability import first_instability, is_dissipative
-from ..realization.descriptor import poles
-from ..realization.evaluate import transfer
-from ..sampling.coverage import most_helpful, trial_points
-from ..sampling.resonances import telling_samples
-from ..system.parameters import Samples
-from ..system.system import ParametricSystem
+from mor_tasks.base.host.numbers import finite, rounded_up
+from mor_tasks.base.host.threads import single_blas_thread
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.problem.family import FamilyProblem, FamilyRecord
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.certify.sampling.coverage import most_helpful, trial_points
+from mor_tasks.certify.sampling.resonances import telling_samples
+from mor_tasks.model.macromodel.macromodel import Accuracy, Macromodel
+from mor_tasks.model.macromodel.proof import name_point
+from mor_tasks.model.properties.finding import Finding
+from mor_tasks.model.properties.passive_form import is_passive_by_structure
+from mor_tasks.model.properties.passivity import check_passivity
+from mor_tasks.model.properties.stability import first_instability, is_dissipative
+from mor_tasks.model.realization.descriptor import poles
+from mor_tasks.model.realization.evaluate import transfer
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.system import ParametricSystem
+
 from .data_findings import FamilyFindings
 from .exports import most_sensitive
 from .sweep import reference_warning, sweep_warnings

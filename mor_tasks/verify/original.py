@@ -5,14 +5,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..ingest.read import Original, from_memory, read_original
-from ..macromodel.macromodel import Macromodel
-from ..study.load import make_study
-from ..study.settings import Study
-from ..study.sources import find_study
-from ..system.parameters import Parameter
-from ..system.system import ParametricSystem
+from mor_tasks.base.errors import InputError
+from mor_tasks.ingest.read import Original, from_memory, read_original
+from mor_tasks.model.macromodel.macromodel import Macromodel
+from mor_tasks.model.system.parameters import Parameter
+from mor_tasks.model.system.system import ParametricSystem
+from mor_tasks.study.load import make_study
+from mor_tasks.study.settings import Study
+from mor_tasks.study.sources import find_study
 
 
 def original_of(model: Macromodel, source: Any) -> tuple[Original, Study]:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..host.numbers import hertz
-from ..linalg.arrays import Array
-from ..properties.parts import part_of
-from ..system.sampled import SampledNetwork
+from mor_tasks.base.host.numbers import hertz
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.properties.parts import part_of
+from mor_tasks.model.system.sampled import SampledNetwork
 
 # ESR and Q are promised to this relative accuracy, wherever the data resolves them.
 _PROMISED = 0.05

@@ -11,10 +11,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from ..host.threads import parallel_map, single_blas_thread
-from ..linalg.arrays import Array, dense
-from ..problem.problem import Problem
-from ..system.system import ParametricSystem
+from mor_tasks.base.host.threads import parallel_map, single_blas_thread
+from mor_tasks.base.linalg.arrays import Array, dense
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.model.system.system import ParametricSystem
 
 # Each transient lasts this many rise times.
 _EDGES = 6

@@ -5,24 +5,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..host.numbers import hertz
-from ..host.threads import single_blas_thread
-from ..linalg.arrays import Array
-from ..macromodel.macromodel import Accuracy, Macromodel
-from ..measures.circuits import Circuits
-from ..measures.loads import DEFAULT_LOADS, Loads
-from ..measures.measure import ErrorMeasure
-from ..problem.sampled import FitRecord, LeftOut, SampledProblem
-from ..properties.data_quality import describe_quality, noise_level
-from ..properties.finding import Finding
-from ..properties.hamiltonian import activity
-from ..realization.descriptor import descriptor
-from ..realization.descriptor import poles as finite_poles
-from ..realization.evaluate import transfer
-from ..realization.network import renormalise, terminated
-from ..system.parameters import Samples
-from ..system.sampled import SampledNetwork
-from ..system.system import ParametricSystem
+from mor_tasks.base.host.numbers import hertz
+from mor_tasks.base.host.threads import single_blas_thread
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.problem.sampled import FitRecord, LeftOut, SampledProblem
+from mor_tasks.model.macromodel.macromodel import Accuracy, Macromodel
+from mor_tasks.model.measures.circuits import Circuits
+from mor_tasks.model.measures.loads import DEFAULT_LOADS, Loads
+from mor_tasks.model.measures.measure import ErrorMeasure
+from mor_tasks.model.properties.data_quality import describe_quality, noise_level
+from mor_tasks.model.properties.finding import Finding
+from mor_tasks.model.properties.hamiltonian import activity
+from mor_tasks.model.realization.descriptor import descriptor
+from mor_tasks.model.realization.descriptor import poles as finite_poles
+from mor_tasks.model.realization.evaluate import transfer
+from mor_tasks.model.realization.network import renormalise, terminated
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.sampled import SampledNetwork
+from mor_tasks.model.system.system import ParametricSystem
+
 from .advice import doubtful_tolerance
 from .data_findings import DataFindings
 from .part import check_part

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..host.display import listed
-from ..linalg.arrays import Array
-from ..realization.evaluate import transfer
-from ..system.parameters import Samples
-from ..system.sampled import SampledNetwork
-from ..system.system import ParametricSystem
+from mor_tasks.base.host.display import listed
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.realization.evaluate import transfer
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.sampled import SampledNetwork
+from mor_tasks.model.system.system import ParametricSystem
 
 RINGING = 2.0
 """An error this many times both the tolerance and that at the fitted samples is ringing, not scatter."""

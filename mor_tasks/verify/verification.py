@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field
 
-from ..host.numbers import count, number
-from ..linalg.arrays import Array
-from ..measures.measure import ErrorMeasure
-from ..proof.prover import BandProof
-from ..properties.finding import Finding
-from ..system.parameters import Samples
+from mor_tasks.base.host.numbers import count, number
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.proof.prover import BandProof
+from mor_tasks.model.measures.measure import ErrorMeasure
+from mor_tasks.model.properties.finding import Finding
+from mor_tasks.model.system.parameters import Samples
+
 from .data_findings import DataFindings, FamilyFindings
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from harness import timed
 
 from mor_tasks import run_study
+from mor_tasks.certify.sampling.domain import Domain
 from mor_tasks.ingest.read import read_model
-from mor_tasks.sampling.domain import Domain
-from mor_tasks.system.full import FullModel
+from mor_tasks.model.system.full import FullModel
 from support import engineering
 from support.parts import study_of
 

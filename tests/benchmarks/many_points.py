@@ -6,8 +6,8 @@ from harness import timed
 
 from mor_flows.tracking.pyfunc import Predictor
 from mor_tasks import run_study
-from mor_tasks.host import threads
-from mor_tasks.realization.descriptor import descriptor
+from mor_tasks.base.host import threads
+from mor_tasks.model.realization.descriptor import descriptor
 
 POINTS = 400
 

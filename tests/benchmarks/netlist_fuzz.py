@@ -17,7 +17,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.ingest.spice.read import read_spice
 from support.circuits import study_of
 from support.netlists import NETLISTS, parse_mutant, read_mutant

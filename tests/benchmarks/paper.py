@@ -10,18 +10,18 @@ from dataclasses import replace
 import numpy as np
 from harness import benchmark_folder
 
-from mor_tasks.bounds.inf_sup import InfSup
-from mor_tasks.host.threads import single_blas_thread
+from mor_tasks.base.host.threads import single_blas_thread
+from mor_tasks.certify.bounds.inf_sup import InfSup
+from mor_tasks.certify.problem.problem import Problem
 from mor_tasks.ingest.read import read_model
-from mor_tasks.problem.problem import Problem
-from mor_tasks.realization.evaluate import transfer
+from mor_tasks.model.realization.evaluate import transfer
+from mor_tasks.model.system.affine import AffineMatrix
+from mor_tasks.model.system.full import FullModel
+from mor_tasks.model.system.parameters import Samples
 from mor_tasks.reduce.candidates import certifier
 from mor_tasks.reduce.candidates.run import Run
 from mor_tasks.reduce.methods import CLASSICAL
 from mor_tasks.study.load import make_study
-from mor_tasks.system.affine import AffineMatrix
-from mor_tasks.system.full import FullModel
-from mor_tasks.system.parameters import Samples
 
 # The paper's true errors cover the whole training set, whatever that costs.
 certifier.CHEAP_SWEEP = np.inf

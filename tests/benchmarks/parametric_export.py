@@ -16,7 +16,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from mor_tasks.export import spice_affine
 from mor_tasks.export.size import count_elements
 from mor_tasks.export.spice import spice_file
-from mor_tasks.pipeline import run_study
+from mor_tasks.pipeline.stages import run_study
 from mor_tasks.study.examples import copy_example
 from support.flows import write_ladder
 from support.simulator import share_of_swing, voltages

@@ -15,16 +15,16 @@ from pathlib import Path
 import numpy as np
 from harness import benchmark_folder
 
-from mor_tasks.shrink.check.bench import Bench
-from mor_tasks.shrink.check.ngspice import simulate
-from mor_tasks.shrink.check.verdict import Limits, judge
-from mor_tasks.shrink.netlist.cards import plain_number, read_lines
-from mor_tasks.shrink.netlist.deck import read_deck
-from mor_tasks.shrink.netlist.mentions import Mentions
-from mor_tasks.shrink.netlist.rewrite import rewrite
-from mor_tasks.shrink.netlist.source import read_source
-from mor_tasks.shrink.network.parasitics import find_parasitics
-from mor_tasks.shrink.stages import shrink_netlist
+from mor_tasks.tools.shrink.check.bench import Bench
+from mor_tasks.tools.shrink.check.ngspice import simulate
+from mor_tasks.tools.shrink.check.verdict import Limits, judge
+from mor_tasks.tools.shrink.netlist.cards import plain_number, read_lines
+from mor_tasks.tools.shrink.netlist.deck import read_deck
+from mor_tasks.tools.shrink.netlist.mentions import Mentions
+from mor_tasks.tools.shrink.netlist.rewrite import rewrite
+from mor_tasks.tools.shrink.netlist.source import read_source
+from mor_tasks.tools.shrink.network.parasitics import find_parasitics
+from mor_tasks.tools.shrink.stages import shrink_netlist
 
 
 def shorted(path, with_capacitors):

@@ -10,8 +10,8 @@ import threading
 import time
 
 import mor_tasks
-from mor_tasks.linalg import pardiso, superlu
-from mor_tasks.problem.context import Context
+from mor_tasks.base.linalg import pardiso, superlu
+from mor_tasks.certify.problem.context import Context
 from mor_tasks.study.examples import example_study
 
 

@@ -16,7 +16,7 @@ from support.extraction import extracted
 PER_INVERTER = 84  # cards, with the supply mesh above it
 CHILD = """
 import json, sys, time
-from mor_tasks.shrink.stages import shrink_netlist
+from mor_tasks.tools.shrink.stages import shrink_netlist
 start = time.process_time()
 summary = dict(shrink_netlist(*sys.argv[1:]).summary)
 peak = int(next(line for line in open("/proc/self/status") if line.startswith("VmHWM")).split()[1])

@@ -8,9 +8,9 @@ import sys
 from harness import benchmark_folder
 
 import mor_tasks
+from mor_tasks.certify.problem.problem import Problem
 from mor_tasks.ingest.read import read_model
-from mor_tasks.problem.problem import Problem
-from mor_tasks.realization.evaluate import transfer
+from mor_tasks.model.realization.evaluate import transfer
 from mor_tasks.study.examples import example_study
 from mor_tasks.study.load import make_study
 

@@ -11,8 +11,8 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from mor_tasks.export.single import export_macromodel
-from mor_tasks.generators import rlc_tree
-from mor_tasks.pipeline import run_study
+from mor_tasks.ingest.generators import rlc_tree
+from mor_tasks.pipeline.stages import run_study
 from mor_tasks.study.load import make_study
 from support.simulator import clamped_transient, share_of_swing
 

@@ -14,10 +14,10 @@ import skrf
 from skrf.vectorFitting import VectorFitting
 
 from mor_tasks.ingest.read import read_model
-from mor_tasks.pipeline import run_study
+from mor_tasks.model.system.full import FullModel
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.pipeline.stages import run_study
 from mor_tasks.study.load import load_study
-from mor_tasks.system.full import FullModel
-from mor_tasks.system.parameters import Samples
 
 
 def main(points=401):

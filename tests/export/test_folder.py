@@ -9,17 +9,17 @@ import pytest
 import skrf
 from scipy.io import loadmat
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.export import folder as results
 from mor_tasks.export.folder import check_exportable, write_results
 from mor_tasks.export.publish import is_intact, result_files
 from mor_tasks.export.single import export_macromodel
-from mor_tasks.macromodel.storage import load_macromodel
-from mor_tasks.realization.evaluate import transfer
+from mor_tasks.model.macromodel.storage import load_macromodel
+from mor_tasks.model.realization.evaluate import transfer
+from mor_tasks.model.system.parameters import Parameter, ParameterBox, Samples
 from mor_tasks.reduce.reduction import Iteration, Reduction
-from mor_tasks.result import Result
 from mor_tasks.study.load import load_study, make_study
-from mor_tasks.system.parameters import Parameter, ParameterBox, Samples
+from mor_tasks.verify.result import Result
 from mor_tasks.verify.verification import Finding, Verification
 from support.exports import PASSED, SWEEP, from_matrices, ladder, macromodel
 from support.simulator import ac_response

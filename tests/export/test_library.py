@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mor_tasks import InputError, export_macromodel, load_macromodel, run_study
-from mor_tasks.errors import ExtrapolationWarning
+from mor_tasks.base.errors import ExtrapolationWarning
 from mor_tasks.export.library import points, sections
 from support import vacask
 from support.exports import from_matrices, macromodel

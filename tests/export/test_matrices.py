@@ -3,10 +3,10 @@ import pytest
 from scipy import linalg
 from scipy.io import loadmat
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.parser import parse_expression
 from mor_tasks.export.single import export_macromodel
-from mor_tasks.expressions.parser import parse_expression
-from mor_tasks.system.parameters import Band
+from mor_tasks.model.system.parameters import Band
 from support.exports import SWEEP, evaluate, ladder, macromodel, mismatch, rotated
 from support.systems import random_system
 

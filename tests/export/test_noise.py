@@ -8,7 +8,7 @@ import pytest
 from mor_tasks import InputError, export_macromodel, run_study
 from mor_tasks.export.noise.thermal import with_noise_inputs
 from mor_tasks.export.spice import spice_file
-from mor_tasks.realization.realise import angular_range
+from mor_tasks.model.realization.realise import angular_range
 from support import engineering, vacask
 from support.exports import PASSED, from_matrices, ladder, macromodel, rotated
 from support.manual import ROOT
@@ -17,7 +17,7 @@ from support.random_circuits import random_circuit
 from support.simulator import noise_density
 
 pytestmark = pytest.mark.filterwarnings("ignore:The parametric subcircuit")
-COIL = ROOT / "tests" / "circuits" / "noise.sp"
+COIL = ROOT / "tests" / "pipeline" / "circuits" / "noise.sp"
 # Lossless or noiseless loads, so that all noise is the network's. Across the pins, correlation decides.
 LOADS = [
     (["r1 s a 50 noisy=0", "r2 b 0 50 noisy=0"], "b"),
@@ -114,7 +114,7 @@ def test_a_network_that_is_not_reciprocal():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::mor_tasks.errors.ExtrapolationWarning")
+@pytest.mark.filterwarnings("ignore::mor_tasks.base.errors.ExtrapolationWarning")
 @pytest.mark.parametrize("seed", [seed for seed in range(1, 30, 2) if seed % 3 != 2])
 def test_random_passive_circuits(seed, tmp_path):
     check_covariance(random_circuit(seed).reduce(tmp_path).model)

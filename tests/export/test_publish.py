@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.atomic import write_file
 from mor_tasks.export.publish import is_intact, locked, result_files
-from mor_tasks.host.atomic import write_file
 
 
 def publish(out, run, status="passed", names=("model.h5",), inputs=()):

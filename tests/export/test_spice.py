@@ -4,16 +4,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import ONE
+from mor_tasks.base.expressions.parser import parse_expression
 from mor_tasks.export import equivalent, spice
 from mor_tasks.export.single import export_macromodel
-from mor_tasks.expressions.expression import ONE
-from mor_tasks.expressions.parser import parse_expression
-from mor_tasks.generators import rlc_tree
-from mor_tasks.generators.ports import with_response
-from mor_tasks.system.affine import AffineMatrix
-from mor_tasks.system.parameters import Band, Parameter, ParameterBox
-from mor_tasks.system.system import Ports
+from mor_tasks.ingest.generators import rlc_tree
+from mor_tasks.ingest.generators.ports import with_response
+from mor_tasks.model.system.affine import AffineMatrix
+from mor_tasks.model.system.parameters import Band, Parameter, ParameterBox
+from mor_tasks.model.system.system import Ports
 from support.exports import from_matrices, ladder, macromodel, mismatch, projected, rotated
 from support.simulator import ac_response, clamped_transient, share_of_swing, voltages
 from support.systems import random_system, solve_directly

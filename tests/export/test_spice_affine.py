@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from mor_tasks.base.expressions.expression import ONE, Symbol
 from mor_tasks.export import spice_affine
 from mor_tasks.export.single import export_macromodel
 from mor_tasks.export.size import count_elements
 from mor_tasks.export.spice import spice_file
-from mor_tasks.expressions.expression import ONE, Symbol
-from mor_tasks.measures.loads import Loads
-from mor_tasks.system.affine import AffineMatrix
-from mor_tasks.system.parameters import Band
+from mor_tasks.model.measures.loads import Loads
+from mor_tasks.model.system.affine import AffineMatrix
+from mor_tasks.model.system.parameters import Band
 from support.exports import ladder, macromodel, mismatch, projected, rotated
 from support.simulator import ac_response, clamped_transient, share_of_swing
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import skrf
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.export.single import export_macromodel
-from mor_tasks.system.parameters import Band
-from mor_tasks.system.system import Ports
+from mor_tasks.model.system.parameters import Band
+from mor_tasks.model.system.system import Ports
 from support.exports import from_matrices, ladder, macromodel
 from support.systems import random_system, solve_directly
 

@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from mor_tasks.host.home import home
+from mor_tasks.base.host.home import home
 from support.flows import MACROMOR, PATIENCE, macromor, started, summary_of, write_ladder
 
 

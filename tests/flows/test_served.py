@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from mor_flows.tracking.store import Store
-from mor_tasks.macromodel.storage import load_macromodel
+from mor_tasks.model.macromodel.storage import load_macromodel
 from support.flows import (
     MACROMOR,
     PATIENCE,

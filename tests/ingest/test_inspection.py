@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.ingest.inspection.band import suggest_band
 from mor_tasks.ingest.inspection.facts import inspect_macromodel, inspect_model
 from mor_tasks.ingest.inspection.starter import starter_study
 from mor_tasks.ingest.matrices.build import build_system
 from mor_tasks.ingest.read import read_model, require_band
-from mor_tasks.macromodel.macromodel import Accuracy, Macromodel
+from mor_tasks.model.macromodel.macromodel import Accuracy, Macromodel
+from mor_tasks.model.system.parameters import Band
 from mor_tasks.study.examples import example_study
 from mor_tasks.study.load import load_study, make_study
-from mor_tasks.system.parameters import Band
 from support.matrices import small_model, study_of
 from support.systems import random_system
 

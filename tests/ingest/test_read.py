@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
 
-from mor_tasks.errors import InputError
-from mor_tasks.ingest.kind import kind_of
+from mor_tasks.base.errors import InputError
+from mor_tasks.ingest.files.kind import kind_of
 from mor_tasks.ingest.read import read_model, require_band
 from mor_tasks.study.load import load_study, make_study
 from support.matrices import read, small_model, study_of

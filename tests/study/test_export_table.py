@@ -1,6 +1,6 @@
 import pytest
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.study.load import make_study
 
 

@@ -3,9 +3,9 @@ import json
 import pytest
 from pydantic import ValidationError
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
+from mor_tasks.model.system.parameters import Band
 from mor_tasks.study.load import load_study, make_study
-from mor_tasks.system.parameters import Band
 
 STUDY = """# 20 °C
 [model]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from mor_tasks import build_system
-from mor_tasks.problem.problem import Problem
+from mor_tasks.certify.problem.problem import Problem
 from mor_tasks.reduce.methods import reduce
 from mor_tasks.study.load import make_study
 

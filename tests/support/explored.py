@@ -3,8 +3,8 @@
 import numpy as np
 
 from mor_tasks import build_system
-from mor_tasks.macromodel.macromodel import Accuracy
-from mor_tasks.system.parameters import Band
+from mor_tasks.model.macromodel.macromodel import Accuracy
+from mor_tasks.model.system.parameters import Band
 from support.exports import macromodel
 
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from mor_tasks.expressions.expression import ONE, Symbol
-from mor_tasks.linalg.arrays import dense
-from mor_tasks.macromodel.macromodel import Accuracy, Macromodel
-from mor_tasks.realization.descriptor import Descriptor
-from mor_tasks.system.affine import AffineMatrix
-from mor_tasks.system.parameters import Band, Parameter, ParameterBox
-from mor_tasks.system.system import ParametricSystem, Ports
+from mor_tasks.base.expressions.expression import ONE, Symbol
+from mor_tasks.base.linalg.arrays import dense
+from mor_tasks.model.macromodel.macromodel import Accuracy, Macromodel
+from mor_tasks.model.realization.descriptor import Descriptor
+from mor_tasks.model.system.affine import AffineMatrix
+from mor_tasks.model.system.parameters import Band, Parameter, ParameterBox
+from mor_tasks.model.system.system import ParametricSystem, Ports
 
 BAND = Band(0, 1e10)
 SWEEP = np.geomspace(1e6, 1e10, 17)

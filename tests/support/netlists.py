@@ -4,8 +4,8 @@ import random
 import re
 from pathlib import Path
 
-from mor_tasks.expressions.interval import enclose
-from mor_tasks.expressions.parser import parse_expression
+from mor_tasks.base.expressions.interval import enclose
+from mor_tasks.base.expressions.parser import parse_expression
 from mor_tasks.ingest.spice.read import read_spice
 from mor_tasks.ingest.spice.survey import survey
 from support.circuits import study_of

@@ -5,16 +5,16 @@ from functools import cache
 
 import numpy as np
 
-from mor_tasks.expressions.expression import ONE, Symbol
-from mor_tasks.macromodel.macromodel import Accuracy, Macromodel
-from mor_tasks.measures.measure import ErrorMeasure
-from mor_tasks.realization.evaluate import transfer
+from mor_tasks.base.expressions.expression import ONE, Symbol
+from mor_tasks.model.macromodel.macromodel import Accuracy, Macromodel
+from mor_tasks.model.measures.measure import ErrorMeasure
+from mor_tasks.model.realization.evaluate import transfer
+from mor_tasks.model.system.affine import AffineMatrix
+from mor_tasks.model.system.parameters import Band, Parameter, ParameterBox, Samples
+from mor_tasks.model.system.system import ParametricSystem, Ports
 from mor_tasks.reduce.reduction import Iteration, Reduction
-from mor_tasks.result import Result
 from mor_tasks.study.load import make_study
-from mor_tasks.system.affine import AffineMatrix
-from mor_tasks.system.parameters import Band, Parameter, ParameterBox, Samples
-from mor_tasks.system.system import ParametricSystem, Ports
+from mor_tasks.verify.result import Result
 from mor_tasks.verify.verification import Finding, Verification
 from support.systems import random_system
 

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from mor_tasks.shrink.stages import shrink_netlist
+from mor_tasks.tools.shrink.stages import shrink_netlist
 
 
 def shrink(folder, text, **options):

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from mor_tasks.expressions.expression import ONE, Symbol
-from mor_tasks.system.affine import AffineMatrix
-from mor_tasks.system.parameters import Parameter, ParameterBox
-from mor_tasks.system.system import ParametricSystem
+from mor_tasks.base.expressions.expression import ONE, Symbol
+from mor_tasks.model.system.affine import AffineMatrix
+from mor_tasks.model.system.parameters import Parameter, ParameterBox
+from mor_tasks.model.system.system import ParametricSystem
 
 
 def solve_directly(system, frequencies, parameters=None):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from mor_tasks import InputError, build_system, reduce_model, run_study, verify_macromodel
-from mor_tasks.problem.problem import Problem
-from mor_tasks.realization.descriptor import Descriptor
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.model.realization.descriptor import Descriptor
 from mor_tasks.study.load import make_study
 from mor_tasks.verify.check import verify
 from support import models

@@ -5,11 +5,11 @@ import io
 import re
 from pathlib import Path
 
-from ...errors import InputError
-from ...host.text import decode, read_bytes, suggest
-from ...study.corners import vertices
-from ...study.quantity import parse_quantity
-from ...system.parameters import ParameterBox
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import decode, read_bytes, suggest
+from mor_tasks.model.system.parameters import ParameterBox
+from mor_tasks.study.corners import vertices
+from mor_tasks.study.quantity import parse_quantity
 
 MOST_SECTIONS = 10_000  # A simulator reads the whole library to find one section.
 

@@ -1,7 +1,8 @@
 """Write a SPICE library that holds the subcircuit at several parameter points, one section for each."""
 
-from ...errors import InputError
-from ...macromodel.macromodel import Macromodel, Values
+from mor_tasks.base.errors import InputError
+from mor_tasks.model.macromodel.macromodel import Macromodel, Values
+
 from ..provenance import header
 from ..spice import spice_file
 from .points import Points

@@ -8,8 +8,8 @@ transform, which brings poles that are many decades apart into the unit disc.
 import numpy as np
 from scipy import linalg
 
-from ...linalg.arrays import Array
-from ...realization.modal_form import Block, ModalForm
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.realization.modal_form import Block, ModalForm
 
 # Each doubling squares the contraction factor, so this many cover a pole within rounding of the unit circle.
 _DOUBLINGS = 70

@@ -10,16 +10,17 @@ from itertools import product
 
 import numpy as np
 
-from ...errors import InputError
-from ...expressions.expression import ONE, ZERO, Expression, Number, call
-from ...expressions.interval import enclose
-from ...linalg.arrays import Array, dense
-from ...macromodel.macromodel import Macromodel
-from ...properties.passive_form import is_passive_by_structure
-from ...realization.modal_form import ModalForm
-from ...realization.network import ports_of
-from ...realization.poles import resolving_frequencies
-from ...system.system import ParametricSystem
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import ONE, ZERO, Expression, Number, call
+from mor_tasks.base.expressions.interval import enclose
+from mor_tasks.base.linalg.arrays import Array, dense
+from mor_tasks.model.macromodel.macromodel import Macromodel
+from mor_tasks.model.properties.passive_form import is_passive_by_structure
+from mor_tasks.model.realization.modal_form import ModalForm
+from mor_tasks.model.realization.network import ports_of
+from mor_tasks.model.realization.poles import resolving_frequencies
+from mor_tasks.model.system.system import ParametricSystem
+
 from .factor import spectral_factor
 
 # The relative error allowed in the noise power into any load. It is half a per cent in volts.

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from ...expressions.expression import OPERATORS, Call, Expression, Number, Symbol
+from mor_tasks.base.expressions.expression import OPERATORS, Call, Expression, Number, Symbol
+
 from ..provenance import identifier
 
 # The keywords of Verilog-AMS, the names that disciplines.vams defines, and what simulators put on instances.

@@ -5,9 +5,10 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from ...errors import InputError
-from ...macromodel.macromodel import Macromodel, Values
-from ...system.parameters import Parameter
+from mor_tasks.base.errors import InputError
+from mor_tasks.model.macromodel.macromodel import Macromodel, Values
+from mor_tasks.model.system.parameters import Parameter
+
 from ..equivalent import equivalent_circuit
 from ..provenance import one_line, subcircuit_name
 from ..subcircuit import SIEMENS, Subcircuit, Value, check_name

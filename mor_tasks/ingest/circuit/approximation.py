@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...linalg.arrays import Array
+from mor_tasks.base.linalg.arrays import Array
 
 Pair = tuple[int, int]
 """Two nodes: a voltage is the first less the second, and a current flows from the first to the second."""

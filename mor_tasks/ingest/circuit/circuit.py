@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import InputError
-from ...linalg.arrays import Array
-from ...system.parameters import ParameterBox
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.system.parameters import ParameterBox
+
 from .approximation import Approximation
 from .notes import Notes
 from .shapes import Shapes

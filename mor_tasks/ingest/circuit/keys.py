@@ -2,9 +2,9 @@
 
 from collections.abc import Collection
 
-from ...host.text import suggest
-from ...study.keys import refuse_other_keys
-from ...study.settings import Study
+from mor_tasks.base.host.text import suggest
+from mor_tasks.study.keys import refuse_other_keys
+from mor_tasks.study.settings import Study
 
 _SHARED = ("file", "response", "z0", "scale")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ...system.system import Temperature
+from mor_tasks.model.system.system import Temperature
 
 _SHOWN = 8
 

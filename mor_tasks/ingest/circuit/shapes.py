@@ -4,9 +4,10 @@ import itertools
 
 import numpy as np
 
-from ...expressions.expression import Call, Expression, Number, call
-from ...linalg.arrays import Array
-from ...system.parameters import ParameterBox
+from mor_tasks.base.expressions.expression import Call, Expression, Number, call
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.system.parameters import ParameterBox
+
 from .values import CONSTANT, Base, Shape, Sum, Value, total
 
 _ALL_CORNERS_UP_TO = 10

@@ -5,8 +5,9 @@ import io
 import zlib
 from pathlib import Path
 
-from ...errors import InputError
-from ...host.text import decode, read_bytes
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import decode, read_bytes
+
 from .limits import MAX_TEXT_BYTES
 
 _LINE_BITS = 32

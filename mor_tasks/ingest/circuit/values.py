@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import TypeAlias
 
-from ...expressions.expression import ONE, Expression, Number, call
+from mor_tasks.base.expressions.expression import ONE, Expression, Number, call
 
 _MOST_SUMMANDS = 64
 

@@ -11,8 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
-from ..kind import files_of_kind
+from mor_tasks.base.errors import InputError
+
+from ..files.kind import files_of_kind
 from ..matrices.formats.symmetric import is_one_sided, mirrored
 from ..matrices.variables import Variables
 from .entries import labels_and_values, read_table

@@ -9,14 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
-from ...host.text import decode, suggest
-from ...linalg.arrays import Array
-from ..kind import files_of_kind, head_of
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import decode, suggest
+from mor_tasks.base.linalg.arrays import Array
+
+from ..files.kind import files_of_kind, head_of
+from ..files.matrix_signatures import HARWELL_BOEING_HEADER
+from ..files.packed import bare_name, unpack
 from ..matrices.dofs import DOF_NUMBERS
-from ..matrices.formats.harwell_boeing import HEADER, read_harwell_boeing
+from ..matrices.formats.harwell_boeing import read_harwell_boeing
 from ..matrices.variables import Variables
-from ..packed import bare_name, unpack
 from .job import Labelled, job_variables
 from .names import role_of_file
 from .siblings import beside, files_of_job
@@ -71,7 +73,7 @@ def read_ansys(path: Path) -> Variables | None:
 
 
 def _size(path: Path) -> tuple[int, ...]:
-    if header := HEADER.match(head_of(path)):
+    if header := HARWELL_BOEING_HEADER.match(head_of(path)):
         return tuple(map(int, header["sizes"].split()[:2]))
     return tuple(read_harwell_boeing(unpack(path, path), path).matrix.shape)
 

@@ -10,13 +10,14 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from ...errors import InputError
-from ...host.text import decode
-from ...linalg.arrays import Array, Matrix
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import decode
+from mor_tasks.base.linalg.arrays import Array, Matrix
+
+from ..files.packed import bare_name, unpack
 from ..matrices.formats.number_table import NumberTable
 from ..matrices.formats.symmetric import is_one_sided, mirrored
 from ..matrices.variables import Variables
-from ..packed import bare_name, unpack
 from .calculix_nodes import CalculixDofs
 from .entries import labels_and_values, read_table
 from .job import Labelled, job_variables

@@ -12,11 +12,12 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from ...errors import InputError
-from ...host.text import decode
-from ...linalg.arrays import Array, Matrix
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import decode
+from mor_tasks.base.linalg.arrays import Array, Matrix
+
+from ..files.packed import unpack
 from ..matrices.dofs import DofMap, Place
-from ..packed import unpack
 from .job import numbered
 
 

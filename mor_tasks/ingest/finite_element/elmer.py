@@ -10,13 +10,14 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from ...errors import InputError
-from ...linalg.arrays import Array, Matrix
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.linalg.arrays import Array, Matrix
+
+from ..files.matrix_signatures import ELMER_FILE
+from ..files.packed import bare_name
 from ..matrices.variables import Variables
-from ..packed import bare_name
 from .entries import labels_and_values, read_table
 from .job import Labelled, job_variables
-from .signature import ELMER_FILE
 
 _ONE_RUN = "Check that the files are whole, and from one serial run."
 _COLUMNS = {3: ("K",), 4: ("K", "M"), 5: ("K", "D", "M")}

@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
-from ...host.text import decode
-from ...linalg.arrays import Array
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import decode
+from mor_tasks.base.linalg.arrays import Array
+
+from ..files.matrix_signatures import plain_table
+from ..files.packed import unpack
 from ..matrices.formats.number_table import NumberTable
-from ..packed import unpack
-from .signature import plain_table
 
 LARGEST_LABEL = 2**31 - 1  # Finite-element programs number with 32-bit integers.
 

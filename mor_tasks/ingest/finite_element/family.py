@@ -3,9 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-from ...study.settings import ParameterRange, Study
-from ...system.family import Family
-from ...system.system import ParametricSystem, Pin
+from mor_tasks.model.system.family import Family
+from mor_tasks.model.system.system import ParametricSystem, Pin
+from mor_tasks.study.settings import ParameterRange, Study
+
 from ..exports import checked, extent_of, refusal, values_of
 from ..matrices.assemble import assemble
 from ..matrices.parameter_fit import FittedVariables, NoShortSum, UndeterminedSum

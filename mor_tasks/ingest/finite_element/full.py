@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...errors import InputError
-from ...linalg.arrays import Array, Matrix
-from ..extras import import_extra, on_disk
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.linalg.arrays import Array, Matrix
+
+from ..files.extras import import_extra, on_disk
+from ..files.packed import unpack
 from ..matrices.formats.symmetric import mirrored
 from ..matrices.variables import Variables
-from ..packed import unpack
 from .job import Labelled, job_variables
 
 _HBMAT = "In ANSYS, write its matrices with HBMAT, in the form ASCII and with the mapping file."

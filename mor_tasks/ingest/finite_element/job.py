@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from ...errors import InputError
-from ...linalg.arrays import Array, Matrix
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.linalg.arrays import Array, Matrix
+
 from ..matrices.dofs import DofMap
 from ..matrices.variables import Variables
 

@@ -5,7 +5,7 @@ from enum import IntEnum
 from functools import lru_cache
 from pathlib import Path
 
-from ..packed import bare_name
+from ..files.packed import bare_name
 
 # Kc, Ec, Dc and Lc are COMSOL's names for the matrices that are left once constraints are eliminated.
 _WORDS = {

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ...errors import InputError
-from ...study.settings import Study
-from ..kind import MATRIX_KINDS, Kind, kind_of, model_file
+from mor_tasks.base.errors import InputError
+from mor_tasks.study.settings import Study
+
+from ..files.kind import MATRIX_KINDS, Kind, kind_of, model_file
 from ..matrices.formats.containers import read_variables
 from ..matrices.parameter_fit import FittedVariables
 from ..matrices.variables import Variables

@@ -7,8 +7,9 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ...errors import InputError
-from ..packed import bare_name
+from mor_tasks.base.errors import InputError
+
+from ..files.packed import bare_name
 from .job import ROLES
 from .names import Kinship, kinship, variable_name
 

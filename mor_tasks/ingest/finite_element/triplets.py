@@ -12,9 +12,10 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from ...errors import InputError
-from ...linalg.arrays import Array, Matrix
-from ..kind import files_of_kind, head_of
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.linalg.arrays import Array, Matrix
+
+from ..files.kind import files_of_kind, head_of
 from ..matrices.formats.market import MAX_SIZE
 from ..matrices.formats.sets import members
 from ..matrices.variables import Variables

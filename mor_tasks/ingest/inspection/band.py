@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy import linalg
 
-from ...errors import SingularError
-from ...linalg.arrays import Array
-from ...realization.network import scattering
-from ...system.full import FullModel
-from ...system.parameters import Band, Samples
-from ...system.system import ParametricSystem, Ports
+from mor_tasks.base.errors import SingularError
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.realization.network import scattering
+from mor_tasks.model.system.full import FullModel
+from mor_tasks.model.system.parameters import Band, Samples
+from mor_tasks.model.system.system import ParametricSystem, Ports
 
 _STEPS = 24
 _VISIBLE = 1e-2

@@ -7,19 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-from ...generators.catalogue import choose
-from ...linalg.arrays import Array
-from ...macromodel.proof import name_point
-from ...study.model_table import ModelTable
-from ...study.settings import Study
-from ...system.family import Family
-from ...system.sampled import SampledNetwork
-from ...system.system import ParametricSystem
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.macromodel.proof import name_point
+from mor_tasks.model.system.family import Family
+from mor_tasks.model.system.sampled import SampledNetwork
+from mor_tasks.model.system.system import ParametricSystem
+from mor_tasks.study.model_table import ModelTable
+from mor_tasks.study.settings import Study
+
+from ..files.kind import Kind
 from ..finite_element.calculix_nodes import CalculixDofs
 from ..finite_element.names import role_in_name
 from ..finite_element.read import read_matrices
-from ..kind import Kind
+from ..generators.catalogue import choose
 from ..matrices.assemble import assemble
 from ..matrices.dofs import DofMap
 from ..matrices.roles import FORMS, KEYS, Namesakes, UnchosenError

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from ...errors import SingularError
-from ...macromodel.macromodel import Macromodel
-from ...study.settings import Study
-from ...system.parameters import Band
-from ...system.system import ParametricSystem
+from mor_tasks.base.errors import SingularError
+from mor_tasks.model.macromodel.macromodel import Macromodel
+from mor_tasks.model.system.parameters import Band
+from mor_tasks.model.system.system import ParametricSystem
+from mor_tasks.study.settings import Study
+
 from ..touchstone.description import describe_samples
 from .exploration import explore
 from .matrix_kinds import LARGEST_TO_FACTORIZE, describe_structure

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...linalg.arrays import Matrix
-from ...linalg.definite import DefinitenessTest
-from ...linalg.symmetry import split
-from ...system.system import ParametricSystem
+from mor_tasks.base.linalg.arrays import Matrix
+from mor_tasks.base.linalg.definite import DefinitenessTest
+from mor_tasks.base.linalg.symmetry import split
+from mor_tasks.model.system.system import ParametricSystem
 
 LARGEST_TO_FACTORIZE = 100_000
 _MOST_ENTRIES = 500_000  # Beyond this, the pivots of a solid's matrices take longer than all the rest.

@@ -6,11 +6,12 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
-from ...linalg.arrays import Array, Matrix
-from ...system.affine import AffineMatrix
-from ...system.full import FullModel
-from ...system.parameters import Band
-from ...system.system import ParametricSystem
+from mor_tasks.base.linalg.arrays import Array, Matrix
+from mor_tasks.model.system.affine import AffineMatrix
+from mor_tasks.model.system.full import FullModel
+from mor_tasks.model.system.parameters import Band
+from mor_tasks.model.system.system import ParametricSystem
+
 from .band import suggest_band
 
 _MODES = 6

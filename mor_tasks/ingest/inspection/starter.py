@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError
-from ...study.settings import Study
-from ...system.system import ParametricSystem
+from mor_tasks.base.errors import InputError
+from mor_tasks.model.system.system import ParametricSystem
+from mor_tasks.study.settings import Study
+
 from .exploration import Exploration, explore
 from .modes import band_of, lowest_modes
 

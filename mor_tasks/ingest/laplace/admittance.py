@@ -9,9 +9,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...errors import InputError
-from ...expressions.expression import ONE, Expression
-from ...linalg.arrays import Array
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import ONE, Expression
+from mor_tasks.base.linalg.arrays import Array
+
 from ..circuit.approximation import Pair
 from ..circuit.values import NOTHING, UNIT, Value
 from .algebra import Polynomial, Product, factorise, fraction, is_sum, summands

@@ -10,9 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-from ...expressions.expression import FUNCTIONS, OPERATORS, ZERO, Call, Expression, Number, Symbol, call
-from ...linalg.arrays import Array
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import (
+    FUNCTIONS,
+    OPERATORS,
+    ZERO,
+    Call,
+    Expression,
+    Number,
+    Symbol,
+    call,
+)
+from mor_tasks.base.linalg.arrays import Array
+
 from ..circuit.limits import MAX_LAPLACE_DEGREE
 from ..circuit.shapes import Shapes
 from ..circuit.values import NOTHING, UNIT, Value, total

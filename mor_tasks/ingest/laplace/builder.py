@@ -8,10 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from ...errors import InputError
-from ...expressions.expression import Expression
-from ...linalg.arrays import Array
-from ...study.settings import Study
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import Expression
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.study.settings import Study
+
 from ..circuit.approximation import Approximation, Law, Pair
 from ..circuit.circuit import GROUND, Circuit
 from ..circuit.limits import MAX_ELEMENTS, MAX_MATCHES, MAX_WRITTEN_OUT

@@ -11,10 +11,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg
 
-from ...errors import InputError
-from ...expressions.expression import Expression
-from ...linalg.arrays import Array
-from ...realization.modal_form import ModalForm, real_blocks
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import Expression
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.realization.modal_form import ModalForm, real_blocks
+
 from .algebra import not_causal, shown, value_at
 
 _PER_DECADE = 40  # Logarithmic samples per decade. A fit uses every other sample, and is measured on all.

@@ -15,9 +15,10 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy import linalg
 
-from ...errors import InputError
-from ...expressions.expression import Expression
-from ...linalg.arrays import Array
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import Expression
+from mor_tasks.base.linalg.arrays import Array
+
 from ..circuit.approximation import Pair
 from ..circuit.limits import MAX_LINE_MODES
 from ..circuit.values import UNIT, Value

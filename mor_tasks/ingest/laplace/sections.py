@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, optimize
 
-from ...linalg.arrays import Array
+from mor_tasks.base.linalg.arrays import Array
+
 from .fitting import Fit, Target, modal_form, with_poles
 
 # Margins that keep a Riccati solution strictly dissipative, tried in turn.

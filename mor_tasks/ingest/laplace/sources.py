@@ -5,8 +5,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ...errors import InputError
-from ...expressions.expression import Expression
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import Expression
+
 from ..circuit.approximation import Pair
 from ..circuit.circuit import GROUND, Circuit, Port
 from ..circuit.values import NOTHING, UNIT, Value

@@ -6,8 +6,9 @@ Rational factors are realised exactly, a delay is a matched line, and any other 
 import itertools
 import math
 
-from ...errors import InputError
-from ...expressions.expression import Expression, Number, call
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import Expression, Number, call
+
 from ..circuit.approximation import Pair
 from ..circuit.values import NOTHING, UNIT, Value
 from .algebra import (

@@ -7,15 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...errors import InputError
-from ...expressions.expression import ONE, ZERO, Expression
-from ...host.text import suggest
-from ...linalg.arrays import Matrix
-from ...mechanics.bordering import bordered
-from ...study.keys import refuse_other_keys
-from ...study.settings import Study
-from ...system.affine import AffineMatrix
-from ...system.system import ParametricSystem, Pin
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import ONE, ZERO, Expression
+from mor_tasks.base.host.text import suggest
+from mor_tasks.base.linalg.arrays import Matrix
+from mor_tasks.model.mechanics.bordering import bordered
+from mor_tasks.model.system.affine import AffineMatrix
+from mor_tasks.model.system.system import ParametricSystem, Pin
+from mor_tasks.study.keys import refuse_other_keys
+from mor_tasks.study.settings import Study
+
 from ..structure.quantities import with_quantities
 from .doubtful_defaults import refuse_doubtful_defaults
 from .finite import singular_point

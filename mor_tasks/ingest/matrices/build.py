@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ...errors import InputError
-from ...host.text import suggest
-from ...linalg.arrays import Matrix
-from ...study.load import make_study
-from ...system.system import ParametricSystem
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import suggest
+from mor_tasks.base.linalg.arrays import Matrix
+from mor_tasks.model.system.system import ParametricSystem
+from mor_tasks.study.load import make_study
+
 from .assemble import assemble
 from .roles import KEYS, MATRIX_KEYS
 from .variables import Variables

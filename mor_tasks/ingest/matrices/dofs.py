@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from ...errors import InputError
-from ...host.text import suggest
-from ...linalg.arrays import Array, Matrix
-from ...study.signals import Place as Place
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import suggest
+from mor_tasks.base.linalg.arrays import Array, Matrix
+from mor_tasks.study.signals import Place as Place
 
 DOF_NUMBERS = {
     "UX": 1, "UY": 2, "UZ": 3, "ROTX": 4, "ROTY": 5, "ROTZ": 6, "AX": 7, "AY": 8, "AZ": 9,

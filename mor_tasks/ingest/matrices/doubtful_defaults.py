@@ -3,8 +3,9 @@
 import math
 import re
 
-from ...errors import InputError
-from ...expressions.expression import ONE
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import ONE
+
 from .roles import UnchosenError
 from .selection import Selection
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...expressions.expression import Call, Expression, Number, call
-from ...system.parameters import ParameterBox
+from mor_tasks.base.expressions.expression import Call, Expression, Number, call
+from mor_tasks.model.system.parameters import ParameterBox
 
 _SAMPLES = 2048
 

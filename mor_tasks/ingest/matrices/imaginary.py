@@ -1,7 +1,7 @@
 """Complex coefficients, as pairs of real expressions."""
 
-from ...errors import InputError
-from ...expressions.expression import ONE, ZERO, Call, Expression, Number, Symbol, call
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import ONE, ZERO, Call, Expression, Number, Symbol, call
 
 J = Symbol("(j)")
 """The imaginary unit. No parameter can have this name."""

@@ -5,10 +5,11 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-from ...errors import InputError
-from ...expressions.expression import ONE, ZERO, Call, Expression, Number, Symbol
-from ...expressions.parser import Grammar, parse_expression
-from ...host.text import suggest
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import ONE, ZERO, Call, Expression, Number, Symbol
+from mor_tasks.base.expressions.parser import Grammar, parse_expression
+from mor_tasks.base.host.text import suggest
+
 from .imaginary import J, constant, real_and_imaginary
 from .variables import Variables
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from ...linalg.arrays import dense
-from ...study.model_table import ModelTable
-from ...study.settings import Study
-from ...system.system import ParametricSystem, Ports
+from mor_tasks.base.linalg.arrays import dense
+from mor_tasks.model.system.system import ParametricSystem, Ports
+from mor_tasks.study.model_table import ModelTable
+from mor_tasks.study.settings import Study
 
 
 def declare_network(system: ParametricSystem, study: Study, default_C: bool) -> ParametricSystem:

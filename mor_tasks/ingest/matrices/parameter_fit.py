@@ -13,14 +13,15 @@ from operator import mul
 import numpy as np
 from scipy import linalg, sparse
 
-from ...errors import InputError
-from ...expressions.expression import ONE, Expression, Number, Symbol, call
-from ...expressions.parser import parse_expression
-from ...host.text import suggest
-from ...linalg.arrays import Array, Matrix
-from ...sampling.coverage import interactions, trial_points
-from ...study.settings import Study
-from ...system.parameters import ParameterBox
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import ONE, Expression, Number, Symbol, call
+from mor_tasks.base.expressions.parser import parse_expression
+from mor_tasks.base.host.text import suggest
+from mor_tasks.base.linalg.arrays import Array, Matrix
+from mor_tasks.certify.sampling.coverage import interactions, trial_points
+from mor_tasks.model.system.parameters import ParameterBox
+from mor_tasks.study.settings import Study
+
 from ..exports import extent_of, require_interactions, require_ranges, undetermined, values_of
 from .rivals import MISFIT, open_points, simplest
 from .variables import Variables

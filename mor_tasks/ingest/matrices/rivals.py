@@ -8,7 +8,7 @@ have a column for each function, and `entries` (entries, exports) are relative t
 import numpy as np
 from scipy import linalg
 
-from ...linalg.arrays import Array
+from mor_tasks.base.linalg.arrays import Array
 
 MISFIT = 2e-9  # Nastran writes ten digits, the other programs more.
 # A smaller term counts as none, and functions that differ by less are the same.

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Collection, Iterable
 
-from ...errors import InputError
-from ...study.settings import Study
+from mor_tasks.base.errors import InputError
+from mor_tasks.study.settings import Study
+
 from .variables import Variables
 
 FORMS = {

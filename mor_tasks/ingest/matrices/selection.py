@@ -2,12 +2,13 @@
 
 from scipy import sparse
 
-from ...errors import InputError
-from ...expressions.expression import ONE
-from ...host.text import suggest
-from ...linalg.arrays import Array, Matrix
-from ...study.settings import Study
-from ...study.signals import Place, Signal
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import ONE
+from mor_tasks.base.host.text import suggest
+from mor_tasks.base.linalg.arrays import Array, Matrix
+from mor_tasks.study.settings import Study
+from mor_tasks.study.signals import Place, Signal
+
 from ..circuit.limits import MAX_PORTS
 from ..structure.translation import translation
 from .dofs import DofMap

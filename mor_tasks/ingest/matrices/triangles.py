@@ -2,8 +2,9 @@
 
 from scipy import sparse
 
-from ...linalg.arrays import Matrix
-from ...linalg.definite import DefinitenessTest
+from mor_tasks.base.linalg.arrays import Matrix
+from mor_tasks.base.linalg.definite import DefinitenessTest
+
 from .formats.symmetric import is_one_sided, mirrored
 from .linear import IDENTITY, Operand
 from .roles import FORMS

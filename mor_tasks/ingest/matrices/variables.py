@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...errors import InputError
-from ...expressions.expression import ONE, Expression
-from ...linalg.arrays import Matrix
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import ONE, Expression
+from mor_tasks.base.linalg.arrays import Matrix
+
 from .dofs import DofMap
 
 

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ...linalg.arrays import Array
-from ...linalg.definite import DefinitenessTest
-from ...system.affine import AffineMatrix
-from ...system.parameters import ParameterBox
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.base.linalg.definite import DefinitenessTest
+from mor_tasks.model.system.affine import AffineMatrix
+from mor_tasks.model.system.parameters import ParameterBox
+
 from ..circuit.circuit import Circuit, Elements
 
 _ROUNDING = 1e-12

@@ -9,7 +9,8 @@ a congruence v = T u with whole numbers, applied to each stamp before any are su
 import numpy as np
 from scipy import sparse
 
-from ...linalg.arrays import Array, Matrix
+from mor_tasks.base.linalg.arrays import Array, Matrix
+
 from .graph import components
 
 # Siemens from which an element joins a cluster: it then leaks a millionth of what a megohm conducts.

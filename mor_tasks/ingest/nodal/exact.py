@@ -14,10 +14,11 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ...linalg.arrays import Array, Matrix, dense
-from ...linalg.factorization import Factorizer
-from ...system.parameters import Samples
-from ...system.system import ParametricSystem
+from mor_tasks.base.linalg.arrays import Array, Matrix, dense
+from mor_tasks.base.linalg.factorization import Factorizer
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.system import ParametricSystem
+
 from ..circuit.approximation import Approximation
 from .terms import incidence
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ...linalg.arrays import Array, Matrix
+from mor_tasks.base.linalg.arrays import Array, Matrix
 
 
 def _adjacency(size: int, edges: Array) -> Matrix:

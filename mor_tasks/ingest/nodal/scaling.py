@@ -5,8 +5,9 @@ import re
 
 import numpy as np
 
-from ...expressions.expression import Symbol
-from ...study.settings import Study
+from mor_tasks.base.expressions.expression import Symbol
+from mor_tasks.study.settings import Study
+
 from ..circuit.circuit import Circuit, Elements
 from ..circuit.notes import listing
 from ..circuit.values import Value

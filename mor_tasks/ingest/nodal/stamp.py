@@ -10,11 +10,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import sparse
 
-from ...expressions.expression import ONE
-from ...linalg.arrays import Array, Matrix
-from ...study.settings import Study
-from ...system.affine import AffineMatrix
-from ...system.system import ParametricSystem, Ports
+from mor_tasks.base.expressions.expression import ONE
+from mor_tasks.base.linalg.arrays import Array, Matrix
+from mor_tasks.model.system.affine import AffineMatrix
+from mor_tasks.model.system.system import ParametricSystem, Ports
+from mor_tasks.study.settings import Study
+
 from ..circuit.circuit import Circuit, Elements, Port
 from ..circuit.limits import MAX_PORTS
 from ..circuit.values import Sum

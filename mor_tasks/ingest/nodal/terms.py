@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ...errors import InputError
-from ...expressions.expression import Expression
-from ...expressions.parser import parse_expression
-from ...linalg.arrays import Array, Matrix
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import Expression
+from mor_tasks.base.expressions.parser import parse_expression
+from mor_tasks.base.linalg.arrays import Array, Matrix
+
 from ..circuit.circuit import Circuit
 from ..circuit.limits import MAX_TERMS
 from ..circuit.values import Value

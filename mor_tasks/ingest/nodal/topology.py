@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import InputError
-from ...linalg.arrays import Array
-from ...study.settings import Study
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.study.settings import Study
+
 from ..circuit.circuit import GROUND, Circuit, Elements, Port
 from ..circuit.notes import listing
 from .graph import components, first_loop, path

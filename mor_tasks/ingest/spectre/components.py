@@ -2,8 +2,9 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
-from ...errors import InputError
-from ...host.text import suggest
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import suggest
+
 from .names import Names
 
 PASSIVES = {"resistor": "R", "capacitor": "C", "inductor": "L"}

@@ -3,8 +3,8 @@
 import math
 import re
 
-from ...errors import InputError
-from ...host.numbers import SI_EXPONENTS
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.numbers import SI_EXPONENTS
 
 _EXPONENTS = SI_EXPONENTS | {"P": 15, "K": 3, "_": 0, "%": -2, "c": -2, "u": -6, "a": -18}
 _UNITS = ("", "F", "H", "Hz", "Ohm", "Ohms", "ohm", "ohms", "s", "S", "V", "A")

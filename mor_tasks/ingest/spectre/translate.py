@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from ...errors import InputError
+from mor_tasks.base.errors import InputError
+
 from ..circuit.notes import Notes
-from ..spice.syntax.tokens import split_card
+from ..circuit.tokens import split_card
 from .components import PASSIVES, instance_cards, passive_options
 from .names import Names, unescaped
 from .text import statements

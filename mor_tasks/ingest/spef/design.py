@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from threading import Lock
 
-from ...expressions.expression import Symbol
-from ...host.hashing import note_input
-from ...host.text import suggest
-from ...study.settings import Study
-from ...system.system import ParametricSystem
+from mor_tasks.base.expressions.expression import Symbol
+from mor_tasks.base.host.hashing import note_input
+from mor_tasks.base.host.text import suggest
+from mor_tasks.model.system.system import ParametricSystem
+from mor_tasks.study.settings import Study
+
 from ..circuit.circuit import Circuit
 from ..circuit.keys import check_keys, check_parameters, freed_names
 from ..circuit.notes import Notes, listing

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from ...errors import InputError
-from ...host.hashing import hashing_inputs
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.hashing import hashing_inputs
+
 from ..circuit.source_text import read_text
 
 _UNITS = {

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from ...errors import InputError
+from mor_tasks.base.errors import InputError
+
 from ..circuit.notes import Notes
 from .header import NetText, SpefFile
 from .net import Net, Parasitic, read_net

@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from ...study.settings import Study
-from ...system.system import ParametricSystem
+from mor_tasks.model.system.system import ParametricSystem
+from mor_tasks.study.settings import Study
+
 from ..circuit.keys import check_keys
 from ..circuit.survey import Survey
 from .design import KEYS, Design, check_study

@@ -1,7 +1,9 @@
 """Behavioural sources and transmission lines: from their cards to functions of s."""
 
-from ...errors import InputError
-from ...expressions.expression import ONE, ZERO, Expression, Number
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import ONE, ZERO, Expression, Number
+
+from ..circuit.tokens import split_words
 from ..circuit.values import UNIT, Value
 from ..laplace.algebra import S
 from ..laplace.line import Line
@@ -12,7 +14,6 @@ from .passives import check_options
 from .scope import SIGNALS
 from .syntax.block import Formula, Part
 from .syntax.parts import form_remedy
-from .syntax.tokens import split_words
 
 # Start values, and options that only steer a simulator's time steps or its inverse transform.
 _IDLE_IN_SOURCES = ("ic", "window", "nfft", "mtol", "tripdv", "tripdt", "smoothbsrc")

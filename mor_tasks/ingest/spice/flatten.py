@@ -4,7 +4,8 @@ import itertools
 import re
 from collections.abc import Callable
 
-from ...host.text import suggest
+from mor_tasks.base.host.text import suggest
+
 from ..circuit.circuit import GROUND, Circuit, Port
 from ..circuit.values import UNIT, Value
 from ..laplace.builder import Demand

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable
 
-from ...expressions.expression import ONE, ZERO, Call, Expression, Number, call
-from ...expressions.parser import standard_function
+from mor_tasks.base.expressions.expression import ONE, ZERO, Call, Expression, Number, call
+from mor_tasks.base.expressions.parser import standard_function
+
 from ..circuit.notes import Notes
 from .linearity import has_signal
 

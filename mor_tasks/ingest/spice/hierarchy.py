@@ -2,8 +2,9 @@
 
 from collections import Counter
 
-from ...host.text import suggest
-from ...study.settings import Study
+from mor_tasks.base.host.text import suggest
+from mor_tasks.study.settings import Study
+
 from ..circuit.keys import freed_names
 from ..circuit.limits import MAX_ELEMENTS, MAX_NESTING
 from .scope import Evaluation

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..circuit.circuit import GROUND, Circuit
+from ..circuit.tokens import split_words
 from ..circuit.values import NOTHING, UNIT, Value
 from .passives import PARASITICS, check_options, passive_value
 from .scope import SIGNAL
 from .syntax.block import Block, Part
 from .syntax.parts import ONLY_WRITTEN_PARASITICS, form_remedy
-from .syntax.tokens import split_words
 from .valuation import Valuation
 
 _LOAD = re.compile(r"(?:load|tbl|table)(?:$|\()")

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...errors import InputError
-from ...study.settings import Study
+from mor_tasks.base.errors import InputError
+from mor_tasks.study.settings import Study
+
 from ..circuit.notes import Notes
 from .hierarchy import census
 from .read import deck_of, expand

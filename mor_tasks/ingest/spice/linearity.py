@@ -1,7 +1,8 @@
 """Whether an expression is linear in the voltages and currents that it names, and their coefficients."""
 
-from ...errors import InputError
-from ...expressions.expression import ONE, ZERO, Call, Expression, Symbol, call
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import ONE, ZERO, Call, Expression, Symbol, call
+
 from ..laplace.algebra import S, shown
 
 TIME = Symbol("$time")

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Collection, Mapping
 
-from ...expressions.expression import Number, call
-from ...host.text import suggest
+from mor_tasks.base.expressions.expression import Number, call
+from mor_tasks.base.host.text import suggest
+
+from ..circuit.tokens import split_words
 from ..circuit.values import NOTHING, UNIT, Value, total
 from .syntax.block import Block, Model, Part
 from .syntax.numbers import parse_number
 from .syntax.parts import form_remedy
-from .syntax.tokens import split_words
 from .valuation import Valuation
 
 _VALUE_KEYS = {

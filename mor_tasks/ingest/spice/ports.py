@@ -1,8 +1,9 @@
 """Which part of a netlist is the model, and where its ports are."""
 
-from ...errors import InputError
-from ...host.text import suggest
-from ...study.settings import Study
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import suggest
+from mor_tasks.study.settings import Study
+
 from ..circuit.circuit import GROUND, Circuit, Port
 from ..circuit.limits import MAX_SOURCE_PORTS
 from ..circuit.notes import Notes, listing

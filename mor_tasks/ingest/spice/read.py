@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...host.text import suggest
-from ...study.settings import Study
-from ...system.system import ParametricSystem
+from mor_tasks.base.host.text import suggest
+from mor_tasks.model.system.system import ParametricSystem
+from mor_tasks.study.settings import Study
+
 from ..circuit.circuit import GROUND, Circuit, Port
 from ..circuit.keys import check_keys, check_parameters
 from ..laplace.builder import Demand

@@ -8,12 +8,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from ...errors import InputError
-from ...expressions.expression import ONE, ZERO, Call, Expression, Number, Symbol
-from ...expressions.parser import Grammar, parse_expression
-from ...host.text import suggest
-from ...system.parameters import ParameterBox
-from ...system.system import Temperature
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import ONE, ZERO, Call, Expression, Number, Symbol
+from mor_tasks.base.expressions.parser import Grammar, parse_expression
+from mor_tasks.base.host.text import suggest
+from mor_tasks.model.system.parameters import ParameterBox
+from mor_tasks.model.system.system import Temperature
+
 from ..circuit.limits import (
     MAX_EXPRESSION_DEPTH,
     MAX_EXPRESSION_NODES,

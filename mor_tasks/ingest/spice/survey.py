@@ -5,8 +5,9 @@ import math
 from collections import Counter
 from pathlib import Path
 
-from ...errors import InputError
-from ...study.settings import Study
+from mor_tasks.base.errors import InputError
+from mor_tasks.study.settings import Study
+
 from ..circuit.notes import listing
 from ..circuit.survey import Survey
 from .dspf import cell_pins

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 
-from ...expressions.expression import Expression
+from mor_tasks.base.expressions.expression import Expression
+
 from ..circuit.shapes import Shapes
 from ..circuit.values import NOTHING, UNIT, Value, total
 from .scope import ROOM_TEMPERATURE, Scope

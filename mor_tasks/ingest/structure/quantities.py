@@ -6,15 +6,16 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ...errors import InputError
-from ...expressions.expression import ONE
-from ...linalg.arrays import Array, Matrix
-from ...mechanics.generic import generic
-from ...mechanics.terminals import collocated, potentials
-from ...study.settings import Study
-from ...study.signals import Signal, Units
-from ...system.affine import AffineMatrix, Part
-from ...system.system import ParametricSystem, Pin
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.expressions.expression import ONE
+from mor_tasks.base.linalg.arrays import Array, Matrix
+from mor_tasks.model.mechanics.generic import generic
+from mor_tasks.model.mechanics.terminals import collocated, potentials
+from mor_tasks.model.system.affine import AffineMatrix, Part
+from mor_tasks.model.system.system import ParametricSystem, Pin
+from mor_tasks.study.settings import Study
+from mor_tasks.study.signals import Signal, Units
+
 from .stand_in import network_of
 
 _DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}

@@ -10,17 +10,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, sparse
 
-from ...errors import InputError, SingularError
-from ...linalg.arrays import Array, Matrix, dense
-from ...linalg.symmetry import transpose_sign
-from ...mechanics.generic import corners, generic
-from ...mechanics.terminals import Structure, as_network, impedance_change
-from ...realization.descriptor import poles
-from ...realization.evaluate import transfer
-from ...system.affine import AffineMatrix
-from ...system.full import FullModel
-from ...system.parameters import Band, Samples
-from ...system.system import ParametricSystem
+from mor_tasks.base.errors import InputError, SingularError
+from mor_tasks.base.linalg.arrays import Array, Matrix, dense
+from mor_tasks.base.linalg.symmetry import transpose_sign
+from mor_tasks.model.mechanics.generic import corners, generic
+from mor_tasks.model.mechanics.terminals import Structure, as_network, impedance_change
+from mor_tasks.model.realization.descriptor import poles
+from mor_tasks.model.realization.evaluate import transfer
+from mor_tasks.model.system.affine import AffineMatrix
+from mor_tasks.model.system.full import FullModel
+from mor_tasks.model.system.parameters import Band, Samples
+from mor_tasks.model.system.system import ParametricSystem
 
 _SMALL = 30  # A structure with at most this many unknowns is not projected.
 # A solution adds a vector if this share of its energy norm lies outside the basis. The error is the square.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ...linalg.arrays import Array, Matrix
+from mor_tasks.base.linalg.arrays import Array, Matrix
 
 _BUBBLES = 3  # CalculiX adds this many nodes for the incompatible modes of each C3D8I element.
 _BALANCED = 1e-8  # A sum of a row's entries is zero if it is below this share of their absolute sum.

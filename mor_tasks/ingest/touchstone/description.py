@@ -1,7 +1,7 @@
 """What `macromor inspect` shows of samples."""
 
-from ...properties.data_quality import data_quality, describe_quality
-from ...system.sampled import SampledNetwork
+from mor_tasks.model.properties.data_quality import data_quality, describe_quality
+from mor_tasks.model.system.sampled import SampledNetwork
 
 
 def describe_samples(data: SampledNetwork) -> tuple[dict[str, str], dict[str, tuple[str, ...]]]:

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-from ...host.text import suggest
-from ...study.keys import refuse_other_keys
-from ...study.quantity import parse_quantity
-from ...study.settings import Study
-from ...system.family import Family
-from ...system.sampled import SampledNetwork
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import suggest
+from mor_tasks.model.system.family import Family
+from mor_tasks.model.system.sampled import SampledNetwork
+from mor_tasks.study.keys import refuse_other_keys
+from mor_tasks.study.quantity import parse_quantity
+from mor_tasks.study.settings import Study
+
 from ..exports import checked, extent_of, refusal, require_ranges, values_of, with_ranges
-from ..kind import kind_of, model_file
+from ..files.kind import kind_of, model_file
 from .read import read_touchstone
 from .samples import from_network
 

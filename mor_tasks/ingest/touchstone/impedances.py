@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...linalg.arrays import Array
+from mor_tasks.base.linalg.arrays import Array
+
 from .layout import Layout
 
 _REMEDY = "Export the data renormalised to 50 ohm."

@@ -9,8 +9,9 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ...errors import InputError
-from .signature import SUFFIX
+from mor_tasks.base.errors import InputError
+
+from ..files.touchstone_signature import SUFFIX
 
 _UNITS = ("hz", "khz", "mhz", "ghz")  # The frequency units that an option line may name.
 _PARAMETERS = ("s", "y", "z", "g", "h")  # The kinds of network parameter.

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import InputError
-from ...linalg.arrays import Array
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.linalg.arrays import Array
 
 # A mode's voltage from those of its pins: differential, common and single-ended.
 _VOLTAGES = {"d": (1.0, -1.0), "c": (0.5, 0.5), "s": (1.0,)}

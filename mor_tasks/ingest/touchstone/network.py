@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from ...errors import InputError
-from ...linalg.arrays import Array
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.linalg.arrays import Array
+
 from .modes import AS_PORTS, Modes, modes_in_comments, modes_of_network
 
 _PASS_THE_FILE = "Pass the file's path instead."

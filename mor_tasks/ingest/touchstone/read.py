@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import skrf
 
-from ...errors import InputError
-from ...host.text import decode
-from ...linalg.arrays import Array
-from ...realization.network import scattering
-from ...study.settings import Study
-from ...system.sampled import SampledNetwork
-from ..packed import bare_name, unpack
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import decode
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.realization.network import scattering
+from mor_tasks.model.system.sampled import SampledNetwork
+from mor_tasks.study.settings import Study
+
+from ..files.packed import bare_name, unpack
 from .impedances import port_impedances
 from .layout import Layout, read_layout
 from .modes import Modes, modes_in_comments, parse_order

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import skrf
 
-from ...errors import InputError
-from ...linalg.arrays import Array
-from ...study.keys import refuse_other_keys
-from ...study.settings import Study
-from ...system.sampled import SampledNetwork
-from ...system.system import Ports
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.system.sampled import SampledNetwork
+from mor_tasks.model.system.system import Ports
+from mor_tasks.study.keys import refuse_other_keys
+from mor_tasks.study.settings import Study
+
 from .modes import Modes
 from .network import modes_and_references
 from .waves import renormalised

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import skrf
 
-from ...errors import InputError
-from ...linalg.arrays import Array
-from ..packed import unpack
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.linalg.arrays import Array
+
+from ..files.packed import unpack
 from .read import text_of
 
 _ENTRY = re.compile(r"([SYZ])(?:\[(\d+),(\d+)\])?", re.IGNORECASE)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg
 
-from ...linalg.arrays import Array
-from ...realization.network import renormalise
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.realization.network import renormalise
 
 
 def renormalised(S: Array, z0: Array, wanted: Array, definition: str, mixing: Array | None = None) -> Array:

@@ -1,11 +1,11 @@
 """Choose the stability constant that the error bound uses."""
 
-from ...bounds.coercivity import find_coercivity
-from ...bounds.inf_sup import InfSup
-from ...bounds.norm import StabilityConstant
-from ...linalg.definite import DefinitenessTest
-from ...problem.problem import Problem
-from ...system.parameters import Samples
+from mor_tasks.base.linalg.definite import DefinitenessTest
+from mor_tasks.certify.bounds.coercivity import find_coercivity
+from mor_tasks.certify.bounds.inf_sup import InfSup
+from mor_tasks.certify.bounds.norm import StabilityConstant
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.model.system.parameters import Samples
 
 
 def stability_constant(

@@ -5,18 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...bounds.delta import DefiniteConstants, Delta
-from ...bounds.delta_g import DeltaG
-from ...bounds.enclosure import Enclosures
-from ...bounds.inf_sup import InfSup
-from ...bounds.norm import StabilityConstant
-from ...bounds.successive_constraint import SuccessiveConstraint
-from ...host.threads import chunks
-from ...linalg.arrays import Array
-from ...realization.evaluate import transfer
-from ...sampling.resonances import resonances
-from ...system.parameters import Samples
-from ...system.projection import Projection
+from mor_tasks.base.host.threads import chunks
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.bounds.delta import DefiniteConstants, Delta
+from mor_tasks.certify.bounds.delta_g import DeltaG
+from mor_tasks.certify.bounds.enclosure import Enclosures
+from mor_tasks.certify.bounds.inf_sup import InfSup
+from mor_tasks.certify.bounds.norm import StabilityConstant
+from mor_tasks.certify.bounds.successive_constraint import SuccessiveConstraint
+from mor_tasks.certify.sampling.resonances import resonances
+from mor_tasks.model.realization.evaluate import transfer
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.projection import Projection
+
 from ..reduction import Certificate
 from .certificate import stability_constant
 from .run import Run

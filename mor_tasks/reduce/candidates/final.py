@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import ConditioningWarning
-from ...system.parameters import Samples
+from mor_tasks.base.errors import ConditioningWarning
+from mor_tasks.model.system.parameters import Samples
+
 from ..reduction import Iteration, Reduction, StopReason
 from .certifier import Certifier
 from .run import Run

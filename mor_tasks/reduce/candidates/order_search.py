@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from ...properties.stability import first_instability
-from ...system.parameters import Samples
+from mor_tasks.model.properties.stability import first_instability
+from mor_tasks.model.system.parameters import Samples
+
 from ..reduction import Iteration, Reduction, StopReason
 from .certifier import Certifier
 from .final import of_fixed_size, step, to_reduction

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import InputError, SingularError
-from ...host.text import suggest
-from ...linalg.arrays import Array
-from ...linalg.definite import DefinitenessTest
-from ...linalg.factorization import Factorization
-from ...problem.problem import Problem
-from ...sampling.training_set import training_set
-from ...system.parameters import Samples
+from mor_tasks.base.errors import InputError, SingularError
+from mor_tasks.base.host.text import suggest
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.base.linalg.definite import DefinitenessTest
+from mor_tasks.base.linalg.factorization import Factorization
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.certify.sampling.training_set import training_set
+from mor_tasks.model.system.parameters import Samples
 
 _CONFLICTS = {
     "points": ("order", "max_iterations"),

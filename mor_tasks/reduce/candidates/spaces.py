@@ -6,10 +6,11 @@ from itertools import islice
 
 import numpy as np
 
-from ...linalg.arrays import Array
-from ...linalg.basis import Basis, real_span
-from ...system.projection import Projection
-from ...system.system import ParametricSystem
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.base.linalg.basis import Basis, real_span
+from mor_tasks.model.system.projection import Projection
+from mor_tasks.model.system.system import ParametricSystem
+
 from .run import Point, Run
 
 _IDLE_BLOCKS = 4

@@ -7,15 +7,16 @@ from typing import Literal
 import numpy as np
 from scipy import linalg
 
-from ...bounds.enclosure import Enclosures
-from ...linalg.arrays import Array
-from ...mechanics.condensation import condensed, static_unknowns
-from ...problem.budget import BUDGET, Budget
-from ...properties.stability import first_instability, is_dissipative
-from ...realization.evaluate import solve, transfer
-from ...system.parameters import Samples
-from ...system.reciprocity import is_collocated
-from ...system.system import ParametricSystem
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.bounds.enclosure import Enclosures
+from mor_tasks.certify.problem.budget import BUDGET, Budget
+from mor_tasks.model.mechanics.condensation import condensed, static_unknowns
+from mor_tasks.model.properties.stability import first_instability, is_dissipative
+from mor_tasks.model.realization.evaluate import solve, transfer
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.reciprocity import is_collocated
+from mor_tasks.model.system.system import ParametricSystem
+
 from ..bisection import smallest_order
 from .fitting_set import FittingSet
 from .output_fit import fit_outputs

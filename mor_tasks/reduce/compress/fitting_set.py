@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from ...bounds.enclosure import Enclosures
-from ...host.threads import chunks
-from ...linalg.arrays import Array
-from ...linalg.stacks import product
-from ...measures.circuits import Circuits
-from ...measures.measure import ErrorMeasure, merged
-from ...realization.evaluate import solve
-from ...system.parameters import Samples
-from ...system.system import ParametricSystem
+from mor_tasks.base.host.threads import chunks
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.base.linalg.stacks import product
+from mor_tasks.certify.bounds.enclosure import Enclosures
+from mor_tasks.model.measures.circuits import Circuits
+from mor_tasks.model.measures.measure import ErrorMeasure, merged
+from mor_tasks.model.realization.evaluate import solve
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.system import ParametricSystem
+
 from .snapshots import Snapshots
 
 # This limits the memory for the primal snapshots, and for the dual ones. Beyond it, the states for all inputs

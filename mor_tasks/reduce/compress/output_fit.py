@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from ...linalg.arrays import Array
-from ...realization.evaluate import solve
-from ...system.system import ParametricSystem
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.realization.evaluate import solve
+from mor_tasks.model.system.system import ParametricSystem
+
 from .fitting_set import FittingSet
 
 # One reweighting lowers the largest error by up to about this factor.

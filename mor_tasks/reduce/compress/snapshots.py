@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from ...linalg.arrays import Array
+from mor_tasks.base.linalg.arrays import Array
 
 
 class Snapshots:

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from ...linalg.arrays import Array
-from ...realization.descriptor import descriptor
-from ...system.system import ParametricSystem
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.realization.descriptor import descriptor
+from mor_tasks.model.system.system import ParametricSystem
 
 # As shares of the largest entry: a hundred roundings, which no error measure notices.
 _MARGIN, _LOSS = 2e-14, 1e-13

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ...linalg.arrays import Array
-from ...system.system import ParametricSystem
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.system.system import ParametricSystem
 
 
 @dataclass(frozen=True, eq=False)

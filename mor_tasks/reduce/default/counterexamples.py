@@ -8,11 +8,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...linalg.arrays import Array
-from ...problem.problem import Problem
-from ...proof.prover import BandProof, Prover
-from ...system.parameters import Samples
-from ...system.system import ParametricSystem
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.certify.proof.prover import BandProof, Prover
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.system import ParametricSystem
+
 from .worst_case import worst_case_search
 
 

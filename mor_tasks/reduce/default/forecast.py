@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...linalg.arrays import Array
-from ...problem.context import Context
-from ...problem.problem import Problem
-from ...system.parameters import Samples
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.problem.context import Context
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.model.system.parameters import Samples
+
 from ..greedy.loop import Greedy
 from .intermediate import IntermediateModel, empty_projection
 from .sources import Solves

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from ...bounds.coercivity import Coercivity
-from ...linalg.arrays import Array
-from ...problem.problem import Problem
-from ...proof.residuals import residual_segments
-from ...proof.segments import Segments
-from ...realization.evaluate import transfer
-from ...sampling.resonances import resonances
-from ...sampling.veering import veering_points
-from ...system.parameters import Samples
-from ...system.system import ParametricSystem
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.bounds.coercivity import Coercivity
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.certify.proof.residuals import residual_segments
+from mor_tasks.certify.proof.segments import Segments
+from mor_tasks.certify.sampling.resonances import resonances
+from mor_tasks.certify.sampling.veering import veering_points
+from mor_tasks.model.realization.evaluate import transfer
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.system import ParametricSystem
+
 from ..greedy.loop import Greedy
 from ..reduction import StopReason
 from .forecast import FORECAST_FROM, hopeless

@@ -5,19 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from ...bounds.enclosure import Enclosures
-from ...host.threads import chunks, cores, parallel_map
-from ...linalg.arrays import Array
-from ...linalg.basis import Basis
-from ...measures.measure import merged
-from ...mechanics.kinds import kinds_of_unknowns
-from ...mechanics.time_scales import time_scales
-from ...problem.problem import Problem
-from ...realization.evaluate import transfer
-from ...system.full import FullSolve
-from ...system.parameters import Samples
-from ...system.projection import Projection
-from ...system.system import ParametricSystem
+from mor_tasks.base.host.threads import chunks, cores, parallel_map
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.base.linalg.basis import Basis
+from mor_tasks.certify.bounds.enclosure import Enclosures
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.model.measures.measure import merged
+from mor_tasks.model.mechanics.kinds import kinds_of_unknowns
+from mor_tasks.model.mechanics.time_scales import time_scales
+from mor_tasks.model.realization.evaluate import transfer
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.projection import Projection
+from mor_tasks.model.system.solver import FullSolve
+from mor_tasks.model.system.system import ParametricSystem
+
 from ..compress.stabilise import with_lossy_branches
 from ..greedy.loop import Expansion
 from ..greedy.multi_moments import first_moments, multi_moments

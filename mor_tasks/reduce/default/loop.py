@@ -7,15 +7,16 @@ every frequency. A counterexample joins the training set for good.
 
 import numpy as np
 
-from ...bounds.enclosure import Enclosures
-from ...linalg.definite import DefinitenessTest
-from ...problem.problem import Problem
-from ...proof.prover import Prover
-from ...properties.passivity import check_passivity
-from ...properties.stability import first_instability, is_pole_of
-from ...realization.evaluate import transfer
-from ...system.parameters import Samples
-from ...system.system import ParametricSystem
+from mor_tasks.base.linalg.definite import DefinitenessTest
+from mor_tasks.certify.bounds.enclosure import Enclosures
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.certify.proof.prover import Prover
+from mor_tasks.model.properties.passivity import check_passivity
+from mor_tasks.model.properties.stability import first_instability, is_pole_of
+from mor_tasks.model.realization.evaluate import transfer
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.system import ParametricSystem
+
 from ..compress.compression import Compression
 from ..reduction import Reduction
 from .counterexamples import Proofs, Refuter, Search, Suspects, first_refutation

@@ -4,17 +4,18 @@ from typing import Protocol
 
 import numpy as np
 
-from ...bounds.cells import Cell, CellBound, find_cells
-from ...bounds.delta_g import DeltaG
-from ...bounds.enclosure import Enclosures
-from ...bounds.norm import StabilityConstant
-from ...linalg.arrays import Array
-from ...linalg.definite import DefinitenessTest
-from ...problem.problem import Problem
-from ...proof.prover import Prover
-from ...proof.segments import Segments
-from ...system.parameters import Samples
-from ...system.projection import Projection
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.base.linalg.definite import DefinitenessTest
+from mor_tasks.certify.bounds.cells import Cell, CellBound, find_cells
+from mor_tasks.certify.bounds.delta_g import DeltaG
+from mor_tasks.certify.bounds.enclosure import Enclosures
+from mor_tasks.certify.bounds.norm import StabilityConstant
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.certify.proof.prover import Prover
+from mor_tasks.certify.proof.segments import Segments
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.projection import Projection
+
 from ..candidates.certificate import stability_constant
 from ..reduction import Certificate
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ...linalg.definite import DefinitenessTest
-from ...problem.problem import Problem
-from ...proof.prover import Prover
-from ...sampling.training_set import training_set
-from ...system.parameters import Samples
+from mor_tasks.base.linalg.definite import DefinitenessTest
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.certify.proof.prover import Prover
+from mor_tasks.certify.sampling.training_set import training_set
+from mor_tasks.model.system.parameters import Samples
+
 from .intermediate import IntermediateModel, empty_projection
 from .sources import choose_source
 

@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...linalg.arrays import Array
-from ...problem.problem import Problem
-from ...realization.evaluate import transfer
-from ...sampling.domain import MOST_CORNERS
-from ...sampling.resonances import resonances
-from ...sampling.unit_cube import sobol
-from ...sampling.veering import veering_points
-from ...system.parameters import Samples
-from ...system.system import ParametricSystem
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.certify.sampling.domain import MOST_CORNERS
+from mor_tasks.certify.sampling.resonances import resonances
+from mor_tasks.certify.sampling.unit_cube import sobol
+from mor_tasks.certify.sampling.veering import veering_points
+from mor_tasks.model.realization.evaluate import transfer
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.system import ParametricSystem
 
 # The local search starts from this many separate maxima.
 _STARTS = 12

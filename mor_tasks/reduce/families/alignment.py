@@ -18,9 +18,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from ...linalg.arrays import Array
-from ...sampling.polynomials import Polynomials
-from ...system.system import ParametricSystem
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.sampling.polynomials import Polynomials
+from mor_tasks.model.system.system import ParametricSystem
+
 from .interpolation import fitting_matrix, roughness
 
 # A Krylov vector with less than this share of new direction, at any member, adds no coordinate.

@@ -8,13 +8,14 @@ from typing import Literal
 
 import numpy as np
 
-from ...linalg.arrays import Array
-from ...problem.family import FamilyProblem
-from ...properties.data_quality import DataQuality
-from ...realization.modal_form import StateSpace
-from ...sampling.polynomials import Polynomials
-from ...system.family import Family
-from ...system.parameters import ParameterBox
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.problem.family import FamilyProblem
+from mor_tasks.certify.sampling.polynomials import Polynomials
+from mor_tasks.model.properties.data_quality import DataQuality
+from mor_tasks.model.realization.modal_form import StateSpace
+from mor_tasks.model.system.family import Family
+from mor_tasks.model.system.parameters import ParameterBox
+
 from ..fitting.fitter import thinned
 from ..fitting.order_search import smallest_fit
 from ..fitting.target import Target, is_peak

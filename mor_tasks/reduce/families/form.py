@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...linalg.arrays import Array
+from mor_tasks.base.linalg.arrays import Array
 
 # Added to the diagonal of L L^T, so that rounding in an affine sum cannot make it indefinite.
 _LEAST = 1e-9

@@ -13,9 +13,9 @@ from operator import add
 
 import numpy as np
 
-from ...expressions.expression import ONE, Expression, call
-from ...linalg.arrays import Array
-from ...sampling.polynomials import Polynomials
+from mor_tasks.base.expressions.expression import ONE, Expression, call
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.sampling.polynomials import Polynomials
 
 # Where the points leave coefficients undetermined, those of each degree are assumed smaller than those of the
 # degree before by this factor.

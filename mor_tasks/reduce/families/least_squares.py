@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ...host.threads import parallel_map
-from ...linalg.arrays import Array
-from ...sampling.polynomials import Polynomials
+from mor_tasks.base.host.threads import parallel_map
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.sampling.polynomials import Polynomials
+
 from .form import Form
 
 _PER_DEGREE = 10.0  # The penalty on a coefficient grows by this factor with each degree.

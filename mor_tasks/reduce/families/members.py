@@ -6,17 +6,18 @@ from dataclasses import replace
 
 from scipy import sparse
 
-from ...expressions.expression import ONE
-from ...linalg.arrays import Matrix
-from ...linalg.symmetry import transpose_sign
-from ...problem.family import FamilyProblem
-from ...problem.problem import Problem
-from ...study.reduction_table import ReductionTable
-from ...study.settings import FrequencyTable, VerificationTable
-from ...system.affine import AffineMatrix
-from ...system.family import Family
-from ...system.reciprocity import is_collocated
-from ...system.system import ParametricSystem
+from mor_tasks.base.expressions.expression import ONE
+from mor_tasks.base.linalg.arrays import Matrix
+from mor_tasks.base.linalg.symmetry import transpose_sign
+from mor_tasks.certify.problem.family import FamilyProblem
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.model.system.affine import AffineMatrix
+from mor_tasks.model.system.family import Family
+from mor_tasks.model.system.reciprocity import is_collocated
+from mor_tasks.model.system.system import ParametricSystem
+from mor_tasks.study.reduction_table import ReductionTable
+from mor_tasks.study.settings import FrequencyTable, VerificationTable
+
 from ..methods import reduce
 from ..reduction import Reduction
 

@@ -10,14 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...linalg.arrays import Array
-from ...problem.family import FamilyProblem
-from ...realization.evaluate import transfer
-from ...sampling.polynomials import Polynomials
-from ...sampling.resonances import telling_samples
-from ...system.affine import AffineMatrix
-from ...system.parameters import ParameterBox
-from ...system.system import ParametricSystem
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.problem.family import FamilyProblem
+from mor_tasks.certify.sampling.polynomials import Polynomials
+from mor_tasks.certify.sampling.resonances import telling_samples
+from mor_tasks.model.realization.evaluate import transfer
+from mor_tasks.model.system.affine import AffineMatrix
+from mor_tasks.model.system.parameters import ParameterBox
+from mor_tasks.model.system.system import ParametricSystem
+
 from .alignment import Aligner, Layout, Modes
 from .interpolation import Interpolant
 from .members import no_structure

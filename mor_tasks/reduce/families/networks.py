@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...expressions.expression import ONE, ZERO, call
-from ...host.threads import parallel_map, single_blas_thread
-from ...problem.family import FamilyProblem, FamilyRecord
-from ...system.affine import AffineMatrix
-from ...system.parameters import Samples
-from ...system.system import ParametricSystem
+from mor_tasks.base.expressions.expression import ONE, ZERO, call
+from mor_tasks.base.host.threads import parallel_map, single_blas_thread
+from mor_tasks.certify.problem.family import FamilyProblem, FamilyRecord
+from mor_tasks.model.system.affine import AffineMatrix
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.system import ParametricSystem
+
 from ..reduction import Iteration, Reduction, StopReason
 from .fitter import STEPS, Files, Fitter, Growth
 from .least_squares import Fit

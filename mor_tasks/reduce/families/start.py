@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import linalg
 
-from ...linalg.arrays import Array
-from ...realization.modal_form import StateSpace
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.realization.modal_form import StateSpace
+
 from .form import Form
 
 # S is scaled by this factor to make it strictly passive. The fit soon undoes the change.

@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...host.threads import single_blas_thread
-from ...problem.family import FamilyProblem, FamilyRecord
-from ...system.parameters import Samples
+from mor_tasks.base.host.threads import single_blas_thread
+from mor_tasks.certify.problem.family import FamilyProblem, FamilyRecord
+from mor_tasks.model.system.parameters import Samples
+
 from ..reduction import Iteration, Reduction, StopReason
 from .members import reduce_member
 from .mode_search import FOLDS, ModeSearch

@@ -7,8 +7,9 @@ are added to a least-distance problem until a grid, and then the Hamiltonian pen
 import numpy as np
 from scipy import linalg, optimize
 
-from ...linalg.arrays import Array
-from ...properties.hamiltonian import trial_frequencies
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.properties.hamiltonian import trial_frequencies
+
 from .rational import Modes
 from .refine import Refined
 from .tangent import Tangent, mode_tangent

@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...host.numbers import rounded_up
-from ...host.threads import single_blas_thread
-from ...problem.sampled import FitRecord, SampledProblem
-from ...system.parameters import Samples
+from mor_tasks.base.host.numbers import rounded_up
+from mor_tasks.base.host.threads import single_blas_thread
+from mor_tasks.certify.problem.sampled import FitRecord, SampledProblem
+from mor_tasks.model.system.parameters import Samples
+
 from ..reduction import Reduction, StopReason
 from .fitter import NEAR, Fit, Fitter
 from .loss import weighted_fit

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...linalg.arrays import Array
-from ...problem.sampled import LeftOut, SampledProblem
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.problem.sampled import LeftOut, SampledProblem
+
 from ..reduction import Iteration
 from .order_search import common_poles, most_poles, refitted, smallest_cut, smallest_fit
 from .rational import Modes, degree

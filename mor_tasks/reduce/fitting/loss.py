@@ -12,10 +12,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...linalg.arrays import Array
-from ...measures.circuits import Circuits
-from ...measures.loads import DEFAULT_LOADS
-from ...properties.parts import FINEST, fixed_modes, lowest_resistance, reflection_at_dc
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.measures.circuits import Circuits
+from mor_tasks.model.measures.loads import DEFAULT_LOADS
+from mor_tasks.model.properties.parts import FINEST, fixed_modes, lowest_resistance, reflection_at_dc
+
 from .fitter import NEAR, Fit, Fitter, first_choice
 from .rational import Modes
 from .target import DC_MARGIN, Target

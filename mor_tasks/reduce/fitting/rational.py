@@ -10,8 +10,8 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from ...linalg.arrays import Array
-from ...realization.modal_form import ModalForm, real_blocks
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.realization.modal_form import ModalForm, real_blocks
 
 # A part of a residue that moves S by less than this is rounding.
 _NEGLIGIBLE = 1e-13

@@ -10,7 +10,8 @@ from typing import Generic, Self
 
 import numpy as np
 
-from ...linalg.arrays import Array
+from mor_tasks.base.linalg.arrays import Array
+
 from .rational import Model
 from .tangent import Tangent, tangent
 from .target import Target, excess, gains, is_peak

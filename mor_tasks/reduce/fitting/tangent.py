@@ -11,7 +11,8 @@ from typing import Generic, cast
 import numpy as np
 from scipy import linalg
 
-from ...linalg.arrays import Array
+from mor_tasks.base.linalg.arrays import Array
+
 from .rational import Model, Modes, PoleResidue, degree, fractions, paired, real_basis
 from .target import Target, spacing
 

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...linalg.arrays import Array
+from mor_tasks.base.linalg.arrays import Array
+
 from .rational import Modes, PoleResidue
 
 FASTEST = 1e3

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.csgraph import connected_components
 
-from ...linalg.arrays import Array
+from mor_tasks.base.linalg.arrays import Array
+
 from .rational import Modes, PoleResidue
 from .target import Target
 

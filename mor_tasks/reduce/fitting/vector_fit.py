@@ -10,7 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import linalg
 
-from ...linalg.arrays import Array
+from mor_tasks.base.linalg.arrays import Array
+
 from .rational import PoleResidue, degree, paired, real_basis
 from .target import Target, excess, spacing
 

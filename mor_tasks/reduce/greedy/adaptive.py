@@ -4,9 +4,10 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ...linalg.arrays import Array
-from ...system.full import FullSolve
-from ...system.parameters import Samples
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.solver import FullSolve
+
 from ..candidates.certifier import Certifier, SampleBounds
 from ..candidates.final import to_reduction
 from ..candidates.run import Point, Run

@@ -1,7 +1,8 @@
 """method = "rational-krylov": Algorithm 1 of Feng, Antoulas and Benner (2017), and multipoint Pade."""
 
-from ...linalg.arrays import Array
-from ...system.full import FullSolve
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.system.solver import FullSolve
+
 from ..candidates.run import Run
 from ..candidates.spaces import Spaces
 from ..interpolation.loewner import Condition

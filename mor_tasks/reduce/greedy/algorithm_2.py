@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from ...linalg.arrays import Array
-from ...system.full import FullSolve
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.system.solver import FullSolve
+
 from ..candidates.final import of_fixed_size
 from ..candidates.run import Run
 from ..candidates.spaces import Spaces

@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ...linalg.arrays import Array
-from ...problem.problem import Problem
-from ...version import __version__
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.base.version import __version__
+from mor_tasks.certify.problem.problem import Problem
 
 _INTERVAL = 3.0  # At least this many seconds pass between saves.
 _SHARE = 0.02  # The interval is longer if saving would take more than this share of the run.

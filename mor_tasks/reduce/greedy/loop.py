@@ -10,9 +10,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...linalg.arrays import Array
-from ...problem.problem import Problem
-from ...system.parameters import Samples
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.model.system.parameters import Samples
+
 from ..reduction import Iteration, StopReason
 from .checkpoint import Checkpoint
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...linalg.arrays import Array, Matrix, dense
-from ...linalg.basis import orthonormalize
-from ...system.full import FullSolve
-from ...system.system import ParametricSystem
+from mor_tasks.base.linalg.arrays import Array, Matrix, dense
+from mor_tasks.base.linalg.basis import orthonormalize
+from mor_tasks.model.system.equations import Equations
+from mor_tasks.model.system.solver import FullSolve
 
 
 def multi_moments(
@@ -51,7 +51,7 @@ def first_moments(solve: FullSolve, states: Array, dual: bool) -> Array:
     return solve.factors.solve(np.hstack([0 * states[:, :1], *images]), dual)
 
 
-def _moving(system: ParametricSystem) -> list[int]:
+def _moving(system: Equations) -> list[int]:
     """Return the indices of the matrices of G whose coefficient depends on s or on a varying parameter."""
     varying = {system.box.names[k] for k in system.box.varying}
     moving = {term.index for term in system.G.terms if term.power or term.coefficient.names & varying}

@@ -6,8 +6,9 @@ solution of the Sylvester equation E V S - A V = B [b_0, ..., b_J-1], for the Jo
 
 import numpy as np
 
-from ...linalg.arrays import Array
-from ...system.full import FullSolve
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.system.solver import FullSolve
+
 from ..candidates.run import Run
 from ..candidates.spaces import Spaces
 from ..interpolation.loewner import Condition

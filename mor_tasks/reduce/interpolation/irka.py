@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ...errors import SingularError
-from ...host.threads import parallel_map
-from ...linalg.arrays import Array
-from ...linalg.basis import real_span
-from ...realization.descriptor import descriptor
+from mor_tasks.base.errors import SingularError
+from mor_tasks.base.host.threads import parallel_map
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.base.linalg.basis import real_span
+from mor_tasks.model.realization.descriptor import descriptor
+
 from ..candidates.final import of_fixed_size
 from ..candidates.order_search import escalate, sizes
 from ..candidates.run import Point, Run

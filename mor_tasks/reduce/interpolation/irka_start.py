@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from ...linalg.arrays import Array
-from ...linalg.basis import Basis
-from ...realization.descriptor import Descriptor, descriptor
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.base.linalg.basis import Basis
+from mor_tasks.model.realization.descriptor import Descriptor, descriptor
+
 from ..candidates.run import Run
 
 _DENSE_UP_TO = 400

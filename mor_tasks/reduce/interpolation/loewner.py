@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ...linalg.arrays import Array, dense
-from ...linalg.basis import orthonormalize
-from ...system.system import ParametricSystem
+from mor_tasks.base.linalg.arrays import Array, dense
+from mor_tasks.base.linalg.basis import orthonormalize
+from mor_tasks.model.system.system import ParametricSystem
+
 from ..candidates.run import Run
 from ..candidates.spaces import Candidate, Spaces
 from ..krylov.series import Series

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from ...system.full import FullSolve
+from mor_tasks.model.system.solver import FullSolve
+
 from ..candidates.final import of_fixed_size
 from ..candidates.run import Point, Run
 from ..candidates.spaces import Spaces

@@ -6,8 +6,9 @@ from itertools import islice
 import numpy as np
 from scipy import linalg
 
-from ...linalg.arrays import Array
-from ...realization.descriptor import Descriptor
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.realization.descriptor import Descriptor
+
 from ..candidates.final import of_fixed_size
 from ..candidates.order_search import escalate
 from ..candidates.run import Point, Run

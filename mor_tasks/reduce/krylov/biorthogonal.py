@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...linalg.arrays import Array
-from ...linalg.basis import orthonormalize
+from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.base.linalg.basis import orthonormalize
+
 from .series import Series
 
 _DEFLATION = 1e-11

@@ -1,6 +1,7 @@
 """method = "partial-realization": moment matching at infinity."""
 
-from ...linalg.arrays import dense
+from mor_tasks.base.linalg.arrays import dense
+
 from ..candidates.run import Run
 from ..reduction import Reduction
 from .arnoldi import arnoldi

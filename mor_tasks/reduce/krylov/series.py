@@ -8,10 +8,11 @@ from itertools import count
 
 import numpy as np
 
-from ...linalg.arrays import Array, Matrix, dense
-from ...linalg.basis import orthonormalize
-from ...system.full import FullSolve
-from ...system.system import ParametricSystem
+from mor_tasks.base.linalg.arrays import Array, Matrix, dense
+from mor_tasks.base.linalg.basis import orthonormalize
+from mor_tasks.model.system.solver import FullSolve
+from mor_tasks.model.system.system import ParametricSystem
+
 from ..candidates.run import Run
 
 

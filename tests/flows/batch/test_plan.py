@@ -1,7 +1,7 @@
 import pytest
 
 from mor_flows.batch.plan import plan_batch, plan_study, plan_sweep
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from support.flows import SPEF, spef_of, write_ladder
 
 BAND = {"frequency.min": 0, "frequency.max": 1e10}

@@ -11,8 +11,9 @@ from mor_flows.batch.overview import write_overview
 from mor_flows.batch.plan import plan_batch
 from mor_flows.batch.spread import run_batch
 from mor_flows.jobs.stored import up_to_date
-from mor_tasks import load_macromodel, pipeline
+from mor_tasks import load_macromodel
 from mor_tasks.ingest.spef import header
+from mor_tasks.pipeline import stages as pipeline
 from support.flows import SPEF, spef_of, summary_of, write_ladder
 
 QUICK = ["--band", "0:10G", "--set", "verification.samples=20", "--direct", "--brief", "--workers", "1"]

@@ -5,7 +5,7 @@ import resource
 import pytest
 
 from mor_tasks import InputError, export_macromodel, load_macromodel, run_study
-from mor_tasks.host.home import home
+from mor_tasks.base.host.home import home
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from mor_tasks.macromodel.storage import load_macromodel
+from mor_tasks.model.macromodel.storage import load_macromodel
 from mor_tasks.study.load import load_study
 from support.flows import write_ladder
 

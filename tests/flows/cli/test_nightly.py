@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import pytest
 
 from mor_flows.jobs import stored
-from mor_tasks.host.numbers import timestamp
+from mor_tasks.base.host.numbers import timestamp
 from support.flows import summary_of, write_ladder
 
 BATCH = ("batch", "studies", "--direct", "--brief")

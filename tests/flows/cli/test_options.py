@@ -1,7 +1,7 @@
 import pytest
 
 from mor_flows.cli.options import overrides, toml_values
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 
 
 def test_flags_become_dotted_settings():

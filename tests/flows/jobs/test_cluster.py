@@ -8,10 +8,10 @@ import pytest
 
 from mor_flows.jobs.cluster import DaskSweeper
 from mor_tasks.ingest.read import read_model
-from mor_tasks.macromodel.storage import load_macromodel
+from mor_tasks.model.macromodel.storage import load_macromodel
+from mor_tasks.model.system.full import FullModel
+from mor_tasks.model.system.parameters import Samples
 from mor_tasks.study.load import load_study
-from mor_tasks.system.full import FullModel
-from mor_tasks.system.parameters import Samples
 from support.flows import dask_cluster, kill_a_busy_worker, summary_of, write_ladder
 
 pytestmark = pytest.mark.slow

@@ -3,10 +3,10 @@ import sys
 
 import pytest
 
+from mor_flows.environment.addresses import Addresses, announced, served, sole_server
 from mor_flows.jobs.outcome import ServiceError
-from mor_flows.servers.addresses import Addresses, announced, served, sole_server
 from mor_flows.servers.child import Child
-from mor_tasks.host.home import home
+from mor_tasks.base.host.home import home
 from support.flows import alive, descendants, started, wait_for
 
 
@@ -36,7 +36,7 @@ def test_a_child_that_dies_is_reported_with_its_log():
 
 def test_servers_are_found_only_while_serve_lives():
     addresses = Addresses("http://127.0.0.1:1", "http://127.0.0.1:2")
-    script = "from mor_flows.servers.addresses import served; print(served().mlflow)"
+    script = "from mor_flows.environment.addresses import served; print(served().mlflow)"
     with sole_server(), announced(addresses):
         assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == addresses.mlflow
         notice = (home() / "serve.json").read_text()

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from mor_flows.tracking.pyfunc import Predictor
-from mor_tasks.errors import InputError
-from mor_tasks.macromodel.macromodel import Macromodel
-from mor_tasks.system.parameters import Band
+from mor_tasks.base.errors import InputError
+from mor_tasks.model.macromodel.macromodel import Macromodel
+from mor_tasks.model.system.parameters import Band
 from support.systems import random_system, solve_directly
 
 FULL = random_system(1, n=6)

@@ -3,8 +3,8 @@ import socket
 import pytest
 
 from mor_flows.batch.plan import plan_study
+from mor_flows.environment import addresses
 from mor_flows.jobs.execute import run_job
-from mor_flows.servers import addresses
 from mor_flows.tracking import store
 from mor_flows.tracking.store import Store
 from mor_flows.tracking.tracker import Tracker

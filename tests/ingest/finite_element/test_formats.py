@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 from scipy.io import hb_write
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.ingest.finite_element.read import read_matrices
 from mor_tasks.ingest.read import locate
 from support.finite_element import (

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
+from mor_tasks.ingest.files.kind import kind_of
 from mor_tasks.ingest.finite_element.read import read_matrices
 from mor_tasks.ingest.inspection.modes import lowest_modes
-from mor_tasks.ingest.kind import kind_of
 from mor_tasks.ingest.read import locate
 from support.finite_element import structure
 from support.matrices import FREQUENCIES, read, second_order, study_of

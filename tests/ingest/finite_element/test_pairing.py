@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.ingest.inspection.facts import inspect_model
 from mor_tasks.ingest.inspection.starter import starter_study
 from support.finite_element import (

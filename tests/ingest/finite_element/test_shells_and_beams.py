@@ -8,7 +8,7 @@ import tomllib
 import numpy as np
 import pytest
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.ingest.inspection.starter import starter_study
 from support.matrices import read, study_of
 from support.systems import solve_directly

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from support.finite_element import entries, structure
 from support.matrices import FREQUENCIES, first_order, read, second_order, small_model
 from support.systems import solve_directly

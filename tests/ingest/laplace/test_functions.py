@@ -5,8 +5,8 @@ import pytest
 from numpy import exp, log, sqrt, tanh
 from scipy import linalg
 
-from mor_tasks.errors import InputError
-from mor_tasks.properties.passive_form import is_passive_by_structure
+from mor_tasks.base.errors import InputError
+from mor_tasks.model.properties.passive_form import is_passive_by_structure
 from support.circuits import netlist, noted, response
 
 BAND = (1e5, 3e9)

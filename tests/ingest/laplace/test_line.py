@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from mor_tasks.errors import InputError
-from mor_tasks.properties.passive_form import is_passive_by_structure
+from mor_tasks.base.errors import InputError
+from mor_tasks.model.properties.passive_form import is_passive_by_structure
 from support.circuits import assert_same, netlist, noted, response
 from support.ngspice import port_matrix
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.ingest.matrices.build import build_system
 from support.matrices import FREQUENCIES, first_order, second_order, small_model
 from support.systems import solve_directly

@@ -11,8 +11,8 @@ import scipy.io
 from scipy import sparse
 from scipy.io import mmwrite, savemat
 
-from mor_tasks.errors import InputError
-from mor_tasks.ingest.kind import kind_of
+from mor_tasks.base.errors import InputError
+from mor_tasks.ingest.files.kind import kind_of
 from mor_tasks.ingest.matrices.formats.containers import read_variables
 from support.matrices import FREQUENCIES, first_order, read, save_v73, small_model
 from support.systems import solve_directly

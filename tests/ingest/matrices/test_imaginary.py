@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.io import mmwrite, savemat
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.ingest.matrices.build import build_system
 from support.matrices import FREQUENCIES, first_order, read, second_order, small_model
 from support.systems import solve_directly

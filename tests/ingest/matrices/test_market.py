@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.io import mmread, mmwrite
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.ingest.matrices.formats.market import read_market
 
 BANNER = "%%MatrixMarket matrix coordinate real general\n"

@@ -5,7 +5,7 @@ import pytest
 from pymor.models.iosys import SecondOrderModel
 from scipy.io import savemat
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.ingest.matrices.build import build_system
 from support.finite_element import structure
 from support.matrices import FREQUENCIES, first_order, read, second_order, small_model

@@ -7,8 +7,8 @@ import pytest
 
 from mor_tasks import run_study
 from mor_tasks.ingest.laplace import builder
+from mor_tasks.model.system.parameters import Samples
 from mor_tasks.study.load import make_study
-from mor_tasks.system.parameters import Samples
 from support.circuits import assert_same, netlist, response
 from support.ngspice import port_matrix
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from support.circuits import FREQUENCIES, assert_same, netlist, noted, response
 from support.ngspice import port_matrix
 

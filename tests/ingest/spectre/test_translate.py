@@ -2,7 +2,7 @@
 
 import pytest
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.ingest.spice.library import list_subcircuits
 from mor_tasks.ingest.spice.read import read_spice
 from support.circuits import FREQUENCIES, assert_same, noted, response, study_of

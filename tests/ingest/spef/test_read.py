@@ -8,7 +8,7 @@ import re
 import numpy as np
 import pytest
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.ingest.spef.design import Design
 from mor_tasks.ingest.spef.read import read_spef, survey
 from support.circuits import assert_same, noted, parasitics, response, study_of

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mor_tasks import run_study
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.ingest.read import read_model
 from mor_tasks.study.load import make_study
 from support.circuits import assert_same, response

@@ -2,7 +2,7 @@
 
 import pytest
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.ingest.spice.read import read_spice
 from mor_tasks.ingest.spice.survey import survey
 from support.circuits import assert_same, netlist, noted, resistance, response, study_of

@@ -2,7 +2,7 @@
 
 import pytest
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.ingest.spice.library import list_subcircuits
 from support.circuits import netlist, noted, resistance, response, study_of
 

@@ -7,7 +7,7 @@ import pytest
 
 from mor_tasks import InputError, run_study
 from mor_tasks.ingest.spice.syntax.deck import read_deck
-from mor_tasks.shrink.stages import shrink_netlist
+from mor_tasks.tools.shrink.stages import shrink_netlist
 from support.parts import study_of
 
 CARDS = "R1 a m 5\nR2 m b 5\nC1 b 0 1f **FLOATING\n"
@@ -50,7 +50,7 @@ def test_a_power_is_no_comment(tmp_path):
 
 
 def test_pins_that_differ_only_in_case_are_two_ports(tmp_path):
-    text = (Path(__file__).parents[2] / "shrink" / "cases" / "pins-case.sp").read_text()
+    text = (Path(__file__).parents[2] / "tools" / "shrink" / "cases" / "pins-case.sp").read_text()
     S = run_study(study_of(tmp_path, text, (0, 1e6)), tmp_path / "out").model.response([0.0])[0]
     # From a, 25 ohms lead to two loads of 50 in parallel.
     assert S[:, 2] == pytest.approx([0.5, 0.5, 0], abs=1e-3)

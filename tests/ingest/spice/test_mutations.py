@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from support.circuits import netlist
 from support.netlists import NETLISTS, parse_mutant, read_mutant
 

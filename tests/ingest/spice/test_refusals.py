@@ -2,7 +2,7 @@
 
 import pytest
 
-from mor_tasks.errors import InputError
+from mor_tasks.base.errors import InputError
 from mor_tasks.ingest.circuit import limits
 from support.circuits import netlist, resistance
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from mor_tasks.errors import InputError
-from mor_tasks.properties.passive_form import is_passive_by_structure
+from mor_tasks.base.errors import InputError
+from mor_tasks.model.properties.passive_form import is_passive_by_structure
 from support.circuits import FREQUENCIES, assert_same, netlist, noted, resistance, response
 from support.ngspice import port_matrix
 

@@ -8,8 +8,8 @@ from skrf.networkSet import NetworkSet
 from mor_tasks import InputError
 from mor_tasks.ingest.inspection.facts import inspect_model
 from mor_tasks.ingest.read import read_original
+from mor_tasks.model.system.sampled import SampledNetwork
 from mor_tasks.study.sources import find_study
-from mor_tasks.system.sampled import SampledNetwork
 from support.families import network, pi_section, tank, touchstone_study
 
 F = np.array([1e9, 2e9, 3e9])

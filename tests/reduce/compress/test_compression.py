@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from mor_tasks.bounds.enclosure import Enclosures
-from mor_tasks.measures.measure import ErrorMeasure
+from mor_tasks.certify.bounds.enclosure import Enclosures
+from mor_tasks.model.measures.measure import ErrorMeasure
+from mor_tasks.model.system.parameters import Samples
 from mor_tasks.reduce.compress.compression import Compression
-from mor_tasks.system.parameters import Samples
 from support.systems import random_system, solve_directly
 
 F = np.geomspace(0.01, 0.3, 30)

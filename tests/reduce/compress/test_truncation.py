@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from mor_tasks.realization.descriptor import Descriptor, poles
-from mor_tasks.realization.evaluate import transfer
+from mor_tasks.model.realization.descriptor import Descriptor, poles
+from mor_tasks.model.realization.evaluate import transfer
+from mor_tasks.model.system.parameters import Samples
 from mor_tasks.reduce.compress.snapshots import Snapshots
 from mor_tasks.reduce.compress.stabilise import with_definite_storage, with_mirrored_poles
 from mor_tasks.reduce.compress.truncation import balanced, proper_orthogonal
-from mor_tasks.system.parameters import Samples
 
 R = 12
 NONE = np.empty((R, 0))

@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg
 
 from mor_tasks import InputError, build_system, reduce_model
-from mor_tasks.realization.descriptor import descriptor
+from mor_tasks.model.realization.descriptor import descriptor
 from support import models
 
 CASES = {

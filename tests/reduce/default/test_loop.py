@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from mor_tasks import run_study
-from mor_tasks.attempts import attempt
+from mor_tasks.certify.sampling.domain import Domain
+from mor_tasks.pipeline import attempt
 from mor_tasks.reduce.default import loop
-from mor_tasks.sampling.domain import Domain
 from support.engineering import tag_reader
 from support.parts import study_of
 from support.random_circuits import FAMILIES, worst_error

@@ -13,9 +13,9 @@ from mor_tasks import (
     run_study,
     verify_macromodel,
 )
+from mor_tasks.certify.sampling.unit_cube import sobol
 from mor_tasks.reduce.families.form import Form
 from mor_tasks.reduce.families.start import first_form
-from mor_tasks.sampling.unit_cube import sobol
 from support.exports import ladder, macromodel
 from support.families import GIGAHERTZ, inductor, network, pi_section, tank, touchstone_study
 from support.simulator import ac_response

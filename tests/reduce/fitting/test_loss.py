@@ -7,7 +7,7 @@ import pytest
 import skrf
 
 from mor_tasks import export_macromodel, load_macromodel, reduce_model, run_study
-from mor_tasks.properties.rounding import printed_rounding
+from mor_tasks.model.properties.rounding import printed_rounding
 from support.ngspice import simulate
 from support.sampled import coupled_lines, mounted, network, noisy, printed, random_part, supply
 

@@ -3,13 +3,13 @@ import pytest
 from scipy import io
 
 from mor_tasks import build_system
-from mor_tasks.bounds.delta_g import DeltaG
-from mor_tasks.bounds.inf_sup import InfSup
+from mor_tasks.certify.bounds.delta_g import DeltaG
+from mor_tasks.certify.bounds.inf_sup import InfSup
+from mor_tasks.model.system.full import FullModel
+from mor_tasks.model.system.parameters import Samples
 from mor_tasks.reduce.candidates.certifier import Certifier
 from mor_tasks.reduce.candidates.run import Run
 from mor_tasks.reduce.greedy.algorithm_1 import rational_krylov
-from mor_tasks.system.full import FullModel
-from mor_tasks.system.parameters import Samples
 from support.classical import matched, moments, pose, reduced_by, state_space
 from support.systems import random_system
 

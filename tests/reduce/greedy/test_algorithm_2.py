@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from mor_tasks.problem.context import Context
+from mor_tasks.certify.problem.context import Context
 from mor_tasks.reduce.candidates.certifier import Certifier
 from mor_tasks.reduce.greedy import checkpoint
 from support.classical import matrices, reduced_by, response, true_error

@@ -1,7 +1,7 @@
 import pytest
 
 from mor_tasks import run_study
-from mor_tasks.problem.context import Context
+from mor_tasks.certify.problem.context import Context
 from mor_tasks.reduce.greedy import checkpoint
 from mor_tasks.study.load import make_study
 

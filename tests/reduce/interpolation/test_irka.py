@@ -3,8 +3,8 @@ import pytest
 from scipy import io, linalg
 
 from mor_tasks import InputError, build_system, h2_error, reduce_model
-from mor_tasks.macromodel.macromodel import Macromodel
-from mor_tasks.realization.descriptor import Descriptor
+from mor_tasks.model.macromodel.macromodel import Macromodel
+from mor_tasks.model.realization.descriptor import Descriptor
 from mor_tasks.reduce.interpolation import irka_start
 from support.classical import matrices, moments, reduced_by, state_space
 from support.systems import random_system

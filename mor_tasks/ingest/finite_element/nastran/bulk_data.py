@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ....errors import InputError
+from mor_tasks.base.errors import InputError
+
 from ...matrices.formats.number_table import read_number
 
 # The E of an exponent may be left out: 3.+5 is 3e5.

@@ -14,10 +14,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ....errors import InputError
-from ....host.text import decode
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import decode
+
+from ...files.packed import unpack
 from ...matrices.formats.symmetric import given_twice, mirrored
-from ...packed import unpack
 from ..job import Labelled
 from .bulk_data import Card, read_cards
 

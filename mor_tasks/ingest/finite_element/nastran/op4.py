@@ -12,14 +12,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ....errors import InputError
-from ....host.text import decode
-from ....linalg.arrays import Array
-from ...extras import import_extra, on_disk
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import decode
+from mor_tasks.base.linalg.arrays import Array
+
+from ...files.extras import import_extra, on_disk
+from ...files.matrix_signatures import is_binary_op4
+from ...files.packed import unpack
 from ...matrices.formats.market import MAX_SIZE
 from ...matrices.formats.symmetric import is_one_sided, mirrored
-from ...packed import unpack
-from ..signature import is_binary_op4
 from .bulk_data import read_cards
 
 _DIAGONAL = 3  # The form of a diagonal matrix, which is stored as one column.

@@ -6,14 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ....errors import InputError
-from ...kind import Kind, files_of_kind, head_of
+from mor_tasks.base.errors import InputError
+
+from ...files.kind import Kind, files_of_kind, head_of
+from ...files.matrix_signatures import op4_name
+from ...files.packed import unpack
 from ...matrices.variables import Variables
-from ...packed import unpack
 from ..job import Labelled, job_variables
 from ..names import role_of_file, variable_name
 from ..siblings import beside, files_of_job
-from ..signature import op4_name
 from .dmig import read_dmig
 from .op4 import external_dofs, read_op4
 

@@ -7,9 +7,10 @@ from functools import cache, partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from ....errors import InputError
-from ...kind import Kind, signature
-from ...packed import DAMAGE, check_size, is_packed, unpack
+from mor_tasks.base.errors import InputError
+
+from ...files.kind import Kind, signature
+from ...files.packed import DAMAGE, check_size, is_packed, unpack
 from ..variables import Deferred, Unusable, Variables
 from .harwell_boeing import read_harwell_boeing
 from .market import read_market

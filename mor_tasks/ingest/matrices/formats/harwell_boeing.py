@@ -12,18 +12,15 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from ....errors import InputError
-from ....host.text import decode
-from ....linalg.arrays import Array, Matrix
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import decode
+from mor_tasks.base.linalg.arrays import Array, Matrix
+
+from ...files.matrix_signatures import HARWELL_BOEING_HEADER
 from .market import MAX_SIZE
 from .number_table import FORTRAN_EXPONENTS, read_number
 from .symmetric import is_one_sided, mirrored
 
-HEADER = re.compile(
-    r"(?P<title>.*)\n(?P<counts>(?:[ \t]*\d+\b){4,5})[ \t]*\n"
-    r"[ \t]*(?P<type>[RCPIQ][SUHZR][AE])(?P<sizes>(?:[ \t]+\d+){3,4})[ \t]*\n(?P<formats>[ \t]*\(.*)\n",
-    re.IGNORECASE,
-)
 _FORMAT = re.compile(r"(?:[+-]?\d+P,?)?(\d*)\(?(?:\d+P,?)?(?:I|E[SN]?|[DFG])(\d+)(?:\.\d+(?:E\d)?)?\)*")
 _SYMMETRIES = {"S": "symmetric", "H": "hermitian", "Z": "skew-symmetric"}
 _EXPORT_AGAIN = "Check that the file is whole, or export it again."
@@ -39,7 +36,7 @@ class HarwellBoeing:
 
 def read_harwell_boeing(data: bytes, file: Path | str) -> HarwellBoeing:
     text = decode(data, file)
-    if not (header := HEADER.match(text)):
+    if not (header := HARWELL_BOEING_HEADER.match(text)):
         raise InputError(
             "this is not the header of a Harwell-Boeing file",
             "It has a title, a line of counts, a line like 'RSA 100 100 460 0' and a line of formats. "

@@ -10,8 +10,9 @@ import h5py
 import numpy as np
 from scipy import sparse
 
-from ....errors import InputError
-from ....host.hashing import open_input
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.hashing import open_input
+
 from ..variables import Unusable
 from .matlab import MAX_NESTING, OBJECT, subscripts
 from .sparse_parts import join_sparse_parts

@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from ....errors import InputError
-from ....host.text import decode, suggest
-from ....linalg.arrays import Array, Matrix
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import decode, suggest
+from mor_tasks.base.linalg.arrays import Array, Matrix
+
 from .number_table import NumberTable
 from .symmetric import given_twice, mirrored
 

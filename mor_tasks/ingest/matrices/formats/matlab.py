@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat, matlab
 
-from ....errors import InputError
+from mor_tasks.base.errors import InputError
+
 from ..variables import Unusable
 
 MAX_NESTING = 16

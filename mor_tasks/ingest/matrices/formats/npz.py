@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ....errors import InputError
-from ...packed import DAMAGE, check_size
+from mor_tasks.base.errors import InputError
+
+from ...files.packed import DAMAGE, check_size
 from ..variables import Unusable
 from .sparse_parts import join_sparse_parts
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ....errors import InputError
-from ....linalg.arrays import Array
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.linalg.arrays import Array
 
 FORTRAN_EXPONENTS = str.maketrans("DdQq", "eeee")
 # Fortran drops the letter when an exponent has three digits: 1.5-120.

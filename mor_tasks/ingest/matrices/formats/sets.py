@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 
-from ....errors import InputError
+from mor_tasks.base.errors import InputError
 
 _SUFFIXES = re.compile(r"(\.(mtx|mm|txt|dat|npz|npy|hb|rb|[rci][suhzr]a))?(\.(gz|bz2|xz))?$", re.IGNORECASE)
 _KEY_LIKE = re.compile(r"(^|[._-])[A-GKM]$")

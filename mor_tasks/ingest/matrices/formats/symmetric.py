@@ -2,7 +2,7 @@
 
 from scipy import sparse
 
-from ....linalg.arrays import Matrix
+from mor_tasks.base.linalg.arrays import Matrix
 
 
 def given_twice(half: Matrix) -> tuple[int, int] | None:

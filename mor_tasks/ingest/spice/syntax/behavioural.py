@@ -4,9 +4,10 @@ import itertools
 import re
 from typing import NamedTuple
 
-from ....errors import InputError
+from mor_tasks.base.errors import InputError
+
 from ...circuit.limits import MAX_POLY_PRODUCTS
-from .tokens import GROUP, split_card, split_words, unbracketed
+from ...circuit.tokens import GROUP, split_card, split_words, unbracketed
 
 _NODES = r"\(?\s*+([^\s,()]++(?:\(\d+\))?)[\s,]++([^\s,()]++(?:\(\d+\))?)\s*+\)?[\s,]*+"
 _PSPICE = re.compile(rf"(\S++)\s++{_NODES}(value|laplace)\s*+=?\s*+({GROUP})\s*+=?\s*+(.*)", re.IGNORECASE)

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from ....errors import InputError
+from mor_tasks.base.errors import InputError
+
 from ...circuit.notes import Notes
 from ...circuit.source_text import Files
 

@@ -5,15 +5,16 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ....errors import InputError
-from ....host.text import suggest
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import suggest
+
 from ...circuit.limits import MAX_INCLUDE_DEPTH, MAX_INCLUDES, MAX_TEXT_BYTES
 from ...circuit.notes import Notes
 from ...circuit.source_text import Files, read_unpacked, text_of
-from ...packed import unpack
+from ...files import encryption
+from ...files.packed import unpack
 from ...spectre.text import stretches
 from ...spectre.translate import Translator
-from . import encryption
 from .lines import Include, included, locate, spice_cards
 from .numbers import with_signs_restored
 

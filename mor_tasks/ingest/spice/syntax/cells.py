@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from ...circuit.tokens import split_card
 from .block import Block, Deck
-from .tokens import split_card
 
 _INSTANCE_PIN = re.compile(r"^\*\|I[ \t]*\([ \t]*(\S+)", re.MULTILINE)
 _TERMINALS = {"D": 2, "J": 3, "M": 4, "Q": 4}

@@ -4,20 +4,21 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from ....errors import InputError
-from ....host.text import suggest
+from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.text import suggest
+
 from ...circuit.limits import MAX_BRANCHES, MAX_NESTING
-from ...spectre.masters import resolve_masters
+from ...circuit.tokens import split_card, split_words, unbracketed, without_parameter_brackets
 from ...spectre.names import Names
 from ...spectre.translate import Translated
 from . import flaws
 from .block import Block, Deck, Formula, Model, Part
 from .cards import Card, CardReader
 from .cells import leave_out_cells, leave_out_device
+from .masters import resolve_masters
 from .parts import ONLY_WRITTEN_PARASITICS, read_part
 from .plain import add_if_plain
 from .title import is_element
-from .tokens import split_card, split_words, unbracketed, without_parameter_brackets
 
 _SKIPPED = {
     "ac", "backanno", "biaschk", "csparam", "dc", "dcvolt", "disto", "embeddedsampling", "fft", "four",

@@ -7,7 +7,8 @@ parameter, function or model defined there is used.
 import re
 from collections.abc import Collection, Hashable
 
-from ....errors import InputError
+from mor_tasks.base.errors import InputError
+
 from .block import Block, Deck, Formula, Model, Part
 
 _DEFINED = re.compile(r"(^\w++|\b\w++(?=\s*+(?:\([\w\s,]*+\)\s*+)?=))\s*+(\(?)")

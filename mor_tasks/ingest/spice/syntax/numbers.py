@@ -6,7 +6,8 @@ import itertools
 import math
 import re
 
-from ....host.numbers import SI_EXPONENTS
+from mor_tasks.base.host.numbers import SI_EXPONENTS
+
 from ...circuit.notes import Notes
 
 # SPICE knows no case, so M is milli.

@@ -2,11 +2,12 @@
 
 import re
 
-from ....errors import InputError
+from mor_tasks.base.errors import InputError
+
+from ...circuit.tokens import split_card, unbracketed, without_parameter_brackets
 from .behavioural import read_behaviour
 from .block import Block, Part
 from .numbers import NUMBER_PATTERN
-from .tokens import split_card, unbracketed, without_parameter_brackets
 
 _FORMS = {
     "R": "Rname node node value", "L": "Lname node node value", "C": "Cname node node value",

@@ -1,0 +1,1 @@
+"""Say where Prefect and MLflow are, and prepare their settings and databases. Neither is imported."""

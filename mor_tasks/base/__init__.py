@@ -1,0 +1,1 @@
+"""These are the helpers of every stage: errors, the machine, linear algebra and expressions."""

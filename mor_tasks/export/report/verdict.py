@@ -1,0 +1,31 @@
+"""Put the verdict into a circuit engineer's words, for the terminal and the top of the report."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mor_tasks.base.host.numbers import number
+
+
+def error_in_words(summary: Mapping[str, Any]) -> str:
+    """State the largest of the verified error, the error bound and the proved bound, with the tolerance."""
+    proof, tolerance = summary.get("proof") or {}, summary["tolerance"]
+    if summary["verified_error"] is None:
+        return f"not finite; the tolerance is {tolerance:g}"
+    error = max(summary["verified_error"], summary["error_bound"] or 0.0, proof.get("bound") or 0.0)
+    if summary["error"] in ("relative", "entrywise"):
+        return f"{100 * error:.2g}% ({number(error)}); the tolerance is {100 * tolerance:g}%"
+    if error and (summary.get("loads") or summary.get("data")):
+        found, allowed = (20 * math.log10(x) for x in (error, tolerance))
+        return f"{found:.0f} dB in S ({number(error)}); the tolerance is {allowed:.0f} dB"
+    return f"{number(error)}; the tolerance is {tolerance:g}"
+
+
+def next_step(summary: Mapping[str, Any], files: Sequence[str]) -> str:
+    """Say what to do with a result that has these files."""
+    if summary["status"] != "passed":
+        return "Do not use this model. Follow what is said under 'not met', and run again."
+    first = "Read the warnings, then put" if summary["warnings"] else "Put"
+    if netlists := [name for name in files if name.endswith(".cir") and "-parametric" not in name]:
+        return f"{first} {netlists[0]} into your simulator. For another point, use macromor export."
+    return f"{first} model.h5 to work with macromor export or explore, or load it in Python."

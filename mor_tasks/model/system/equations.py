@@ -1,0 +1,36 @@
+"""Name what a solver needs of a model, so that a model can call its solver without a cycle of imports."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Protocol, Self
+
+from mor_tasks.base.linalg.arrays import Array
+
+from .affine import AffineMatrix
+from .parameters import ParameterBox
+
+
+class Equations(Protocol):
+    """These are the equations G x = B u and y = C x + D u of a `ParametricSystem`, which explains each."""
+
+    @property
+    def G(self) -> AffineMatrix: ...
+    @property
+    def B(self) -> AffineMatrix: ...
+    @property
+    def C(self) -> AffineMatrix: ...
+    @property
+    def D(self) -> AffineMatrix: ...
+    @property
+    def box(self) -> ParameterBox: ...
+    @property
+    def sources(self) -> tuple[Path, ...]: ...
+    @property
+    def order(self) -> int: ...
+    @property
+    def inputs(self) -> int: ...
+    @property
+    def outputs(self) -> int: ...
+
+    def values(self, points: Array) -> Mapping[str, Any]: ...
+    def transposed(self) -> Self: ...

@@ -1,0 +1,1 @@
+"""Run the stages in order, and repeat reduction and verification until a model passes."""

@@ -1,0 +1,148 @@
+"""Run one attempt at a problem: reduce, verify, and retrain on the samples that fail, until none is new."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cache, cached_property, partial
+
+import numpy as np
+
+from mor_tasks.base.host.stages import Stages
+from mor_tasks.certify.problem.context import Context
+from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.model.macromodel.macromodel import Accuracy, Macromodel
+from mor_tasks.model.macromodel.proof import Proof
+from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.system import ParametricSystem
+from mor_tasks.reduce.methods import method_for
+from mor_tasks.reduce.reduction import Reduction
+from mor_tasks.study.settings import Study
+from mor_tasks.verify.check import verify
+from mor_tasks.verify.exports import ABOUT
+from mor_tasks.verify.result import Result
+from mor_tasks.verify.verification import Verification
+
+Change = Callable[[Problem], Problem]
+
+
+class Attempts:
+    """This class reduces and verifies variants of one problem, such as those with a weaker error measure.
+
+    Call it with a function that turns the problem into the variant. Each attempt trains on the
+    counterexamples of all earlier ones. The problem is posed inside the first reduce stage, because posing it
+    takes factorisations.
+    """
+
+    def __init__(
+        self,
+        system: ParametricSystem,
+        study: Study,
+        context: Context,
+        stage: Stages,
+        hashes: Mapping[str, str],
+    ) -> None:
+        self._system, self._given, self._study, self._context = system, study, study, context
+        self.stage, self._hashes = stage, hashes
+        self._counterexamples: list[Samples] = []
+        self._missed: list[Samples] = []
+
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem.pose(self._system, self._study, self._context)
+
+    def widen(self, top: float) -> None:
+        """Move the top of the band to `top` Hz for later attempts. Results still name the study as given."""
+        table = self._given.frequency
+        self._study = self._given.model_copy(
+            update={"frequency": table and table.model_copy(update={"max": top})}
+        )
+        del self.problem
+
+    @property
+    def counterexamples(self) -> int:
+        """The number of distinct samples at which a model has failed so far."""
+        return len(self._joined(self._counterexamples))
+
+    def __call__(self, change: Change) -> Result:
+        """Reduce and verify the changed problem, and return the result.
+
+        Matrices fitted to finite-element exports have an error of their own. If the attempt fails and that
+        error takes 1% to 90% of the tolerance, it is repeated with the tolerance lowered to leave room.
+        """
+        result = self._attempt(change, 0.0)
+        misfit = result.verification.fit_error
+        if not result.passed and misfit and 0.01 < misfit / result.study.reduction.tolerance < 0.9:
+            return self._attempt(change, 1.05 * misfit)
+        return result
+
+    def _attempt(self, change: Change, spare: float) -> Result:
+        method = cache(lambda: method_for(change(self.problem).sparing(spare)))
+        reduction = self.stage("reduce", lambda: method()(self._known(change(self.problem))))
+        problem = change(self.problem)
+        for left in range(problem.budget.verifications - 1, -1, -1):
+            seed, again = problem.study.verification.seed + len(self._missed), self._joined(self._missed)
+            verification = self.stage(
+                "verify", partial(verify, problem, reduction.system, seed, reduction.proof, again=again)
+            )
+            if reduction.counterexamples is None:  # The method cannot retrain on failed samples.
+                break
+            missed = _missed(problem, verification).without(reduction.training)
+            self._counterexamples += [reduction.counterexamples, missed]
+            self._missed += [missed] if len(missed) else []
+            if not (left and len(missed) and reduction.stop_reason == "converged"):
+                break
+            reduction = self.stage("reduce", partial(method(), missed))
+        return replace(
+            _result(problem, self._system.order, reduction, verification, self._hashes), study=self._given
+        )
+
+    def _known(self, problem: Problem) -> Samples:
+        """Return the counterexamples so far, without those below the band if the problem has dropped DC."""
+        known = self._joined(self._counterexamples)
+        return known if problem.keeps_dc else known[known.frequencies >= problem.domain.band.min]
+
+    def _joined(self, parts: list[Samples]) -> Samples:
+        return Samples.join(self.problem.no_samples, *parts).without()
+
+
+def _missed(problem: Problem, verification: Verification) -> Samples:
+    """Return the worst of the samples at which the error is above the tolerance."""
+    worst = np.argsort(-verification.errors)[: problem.budget.fewest_samples]
+    return verification.samples[worst[verification.errors[worst] > problem.study.reduction.tolerance]]
+
+
+def _result(
+    problem: Problem,
+    full_order: int,
+    reduction: Reduction,
+    verification: Verification,
+    hashes: Mapping[str, str],
+) -> Result:
+    study, bound = problem.study, reduction.error_bound
+    seen = (reduction.history[-1].true_error if reduction.history else None) or 0.0
+    if reduction.stop_reason not in ("converged", "order reached") or seen > problem.tolerance:
+        reached = "" if bound is None else f" and an error bound of {bound:.3g}"
+        failure = (
+            f"The reduction stopped ({reduction.stop_reason}) with order {reduction.system.order}{reached}, "
+            f"short of the tolerance of {problem.tolerance:g}."
+        )
+        verification = replace(
+            verification, failures=(*filter(None, [reduction.advice]), *verification.failures, failure)
+        )
+    loads, proof = problem.measure.loads, verification.proof.proof if verification.proof else Proof()
+    proof = replace(proof, about=ABOUT) if problem.system.exports else proof
+    accuracy = Accuracy(
+        status="passed" if verification.passed else "failed",
+        error=problem.measure.kind,
+        tolerance=study.reduction.tolerance,
+        error_bound=bound,
+        certificate=reduction.certificate,
+        verified_error=verification.error,
+        stable=verification.stability.holds,
+        passive=verification.passivity.holds,
+        method=study.reduction.method,
+        full_order=full_order,
+        loads=(loads.low, loads.high) if loads else None,
+        proof=proof if proof.scope == "band" else replace(proof, bound=bound),
+    )
+    model = Macromodel(study.name, reduction.system, study.band, accuracy)
+    return Result(study, model, reduction, verification, {}, hashes)

@@ -1,0 +1,1 @@
+"""These commands stand beside the pipeline: explore, shrink and diff."""

@@ -1,0 +1,21 @@
+"""Render the report of an exploration as one HTML file that needs no network."""
+
+from importlib.resources import files
+
+from mor_tasks.base.host.numbers import figure, per_cent
+from mor_tasks.export.report.page import render
+from mor_tasks.model.macromodel.proof import name_point
+
+from .. import facts
+from ..exploration import Exploration
+from .plots import draw_plots
+
+
+def page_of(found: Exploration) -> bytes:
+    return render(
+        files(__package__).joinpath("page.html.j2").read_text(encoding="utf-8"),
+        {"per_cent": per_cent, "figure": figure, "point": name_point},
+        summary=found.summary,
+        facts=facts,
+        plots=draw_plots(found),
+    )
