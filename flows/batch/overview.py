@@ -19,6 +19,7 @@ from mor_tasks.base.host.atomic import write_file
 from mor_tasks.base.host.numbers import clock, timestamp
 from mor_tasks.base.version import __version__
 from mor_tasks.export.publish import SUMMARY
+from mor_tasks.model.measures.kinds import traits_of
 
 from ..jobs.attempts import latest_attempt, note_attempt
 from ..jobs.outcome import Outcome
@@ -154,8 +155,14 @@ def _page(root: Path, rows: Sequence[Row]) -> str:
     missed, passed = [row for row in ranked if not row.passed], [row for row in ranked if row.passed]
     made = [row for row in rows if row.order is not None]
     widest = max(map(_load_ratio, passed), default=0.0)
-    lesser = "any-load" if any(row.error == "any-circuit" for row in passed) else ""
-    weaker = [row for row in passed if row.proof_gaps or 0 < _load_ratio(row) < widest or row.error == lesser]
+    any_in_circuit = any(traits_of(row.error).weighs_loss for row in passed)
+    weaker = [
+        row
+        for row in passed
+        if row.proof_gaps
+        or 0 < _load_ratio(row) < widest
+        or (any_in_circuit and traits_of(row.error).samples_loads)
+    ]
     heading = f"Passed, but with gaps in the proof or for fewer loads than the others ({len(weaker):,})"
     changed = sorted((row for row in passed if row.changed), key=lambda row: -(row.change or 0))
     rankings = {f"Passed, but changed since the pass before ({len(changed):,})": changed[:_MOST_MISSES]}

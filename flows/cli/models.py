@@ -93,7 +93,6 @@ def verify(
     from mor_tasks.base.host.numbers import hertz
     from mor_tasks.certify.problem.context import Context
     from mor_tasks.model.macromodel.storage import load_macromodel
-    from mor_tasks.model.measures.loads import between_loads, describe_loads
     from mor_tasks.pipeline.stages import verify_macromodel
     from mor_tasks.study.sources import find_study
 
@@ -107,8 +106,8 @@ def verify(
     found = verify_macromodel(macromodel, study, seed=seed, context=Context(report), at=_point(at))
 
     status: Status = "passed" if found.passed else "failed"
-    kind, given = found.measure.kind, found.measure.loads
-    loads = (given.low, given.high) if given else None
+    kind = found.measure.kind
+    loads = found.measure.load_range
     measure = f"{kind}, tolerance {study.reduction.tolerance:g}"
     band = study.band
     say_data(
@@ -125,6 +124,7 @@ def verify(
             "proof": found.proof and asdict(found.proof.proof),
             "stable": found.stability.holds,
             "passive": found.passivity.holds,
+            "checks": {name: asdict(check) for name, check in found.checks.items()},
             "seed": seed,
             "warnings": found.warnings,
         }
@@ -135,10 +135,10 @@ def verify(
             *(("not met", failure) for failure in found.failures),
             ("verified error", f"{found.error:.2e} at {len(found.samples)} samples ({measure})"),
             *([("band", f"{hertz(band.min)} to {hertz(band.max)}")] if band else []),
-            *([("checked", describe_loads(loads, kind))] if loads else []),
+            *([("checked", found.measure.traits.where_it_holds(loads))] if loads else []),
             (
                 "proved",
-                f"{found.proof.proof}{between_loads(loads, kind)}"
+                f"{found.proof.proof}{found.measure.traits.caveat(loads)}"
                 if found.proof
                 else "nothing between the samples",
             ),

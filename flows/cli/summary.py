@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 
 from mor_tasks.base.host.numbers import hertz
 from mor_tasks.export.publish import LAST_PASSED, result_files
-from mor_tasks.export.report.verdict import error_in_words, next_step
+from mor_tasks.export.report.verdict import checks_not_made, error_in_words, next_step
 from mor_tasks.model.macromodel.proof import Proof
-from mor_tasks.model.measures.loads import between_loads, describe_loads
-from mor_tasks.verify.advice import trusted_level
+from mor_tasks.model.measures.kinds import traits_of
+from mor_tasks.verify.checks.entries import trusted_level
 
 from ..batch.overview import PAGE
 from ..batch.table import Row, number, worst_first
@@ -86,18 +86,20 @@ def _figures(outcome: Outcome) -> Iterator[tuple[str, str]]:
         covered = f"{s['training_samples']} training samples"
         yield "error bound", f"{number(s['error_bound'])} at {covered}"
     if s.get("loads"):
-        yield "holds", describe_loads(s["loads"], s["error"])
+        yield "holds", traits_of(s["error"]).where_it_holds(s["loads"])
         yield "trusted", f"entries of S down to {trusted_level(s['tolerance']):.0f} dB, to within 1 dB"
     if (proof := s.get("proof")) and "frequency" in s["settings"]:
         yield (
             "proved",
             str(Proof(proof["scope"], proof["bound"], proof["points"], proof["gaps"], proof.get("about", "")))
-            + (between_loads(s.get("loads"), s["error"]) if proof["scope"] == "band" else ""),
+            + (traits_of(s["error"]).caveat(s.get("loads")) if proof["scope"] == "band" else ""),
         )
     if elements := s.get("elements"):
         before = f", from {elements['original']}" if elements["original"] else ""
         yield "elements", f"{elements['export']}{before}"
     yield from ((key, yes_no(s[key])) for key in ("stable", "passive") if s[key] is not None)
+    if unmade := checks_not_made(s.get("checks", {})):
+        yield "not checked", unmade
     yield from s.get("data", {}).get("statements", {}).items()
     yield "time", ", ".join(f"{stage} {seconds:.1f} s" for stage, seconds in s["seconds"].items())
     if outcome.change is not None:

@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.base.version import __version__
 from mor_tasks.model.macromodel.macromodel import Macromodel
-from mor_tasks.model.measures.loads import between_loads, describe_loads
 from mor_tasks.model.system.system import ParametricSystem
 
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
@@ -43,7 +42,7 @@ def header(model: Macromodel, point: Array | None, parametric: bool = False) -> 
         tolerance = f", tolerance {accuracy.tolerance:g}" if accuracy.tolerance else ""
         lines.append(f"Verified error: {accuracy.verified_error:.3g} ({measure}{tolerance})")
     if accuracy.loads and accuracy.status == "passed":
-        lines.append(f"Holds {describe_loads(accuracy.loads, accuracy.error)}")
+        lines.append(f"Holds {accuracy.measure.where_it_holds(accuracy.loads)}")
         if model.system.pins:
             lines.append("At each pin, 50 ohm there stands for its reference impedance in SI units:")
             lines += [f"  {pin.name}: {pin.impedance:.3g}" for pin in model.system.pins]
@@ -53,7 +52,7 @@ def header(model: Macromodel, point: Array | None, parametric: bool = False) -> 
         lines.append("Interpolated between files: the error is that at files left out, and is no bound")
     elif point is not None and model.band:
         proved = accuracy.proof.at(model.parameters.named(point))
-        lines.append(proved + (between_loads(accuracy.loads, accuracy.error) if "at most" in proved else ""))
+        lines.append(proved + (accuracy.measure.caveat(accuracy.loads) if "at most" in proved else ""))
     if accuracy.error_bound is not None:
         lines.append(f"Error bound on the training set: {accuracy.error_bound:.3g} ({accuracy.certificate})")
     for label, holds in (("Stable", accuracy.stable), ("Passive", accuracy.passive)):

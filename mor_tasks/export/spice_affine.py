@@ -12,11 +12,12 @@ from scipy import linalg
 from mor_tasks.base.expressions.expression import ONE, Expression
 from mor_tasks.base.linalg.arrays import Array, dense
 from mor_tasks.model.macromodel.macromodel import Accuracy, Macromodel
+from mor_tasks.model.measures.kinds import MEASURES, traits_of
 from mor_tasks.model.measures.loads import DEFAULT_LOADS
-from mor_tasks.model.measures.measure import UNDER_LOAD, ErrorMeasure, surroundings
+from mor_tasks.model.measures.measure import ErrorMeasure
 from mor_tasks.model.realization.realise import angular_range
 from mor_tasks.model.realization.sparse_affine import (
-    Part,
+    FactoredTerm,
     SparseAffine,
     dense_form,
     scaled_parts,
@@ -27,9 +28,7 @@ from mor_tasks.model.system.system import ParametricSystem
 
 from .subcircuit import SIEMENS, Subcircuit, Value
 
-# A sparse form may differ from the model by this much in each error measure.
-_FAITHFUL = {"relative": 1e-7, "entrywise": 1e-6, "any-load": 1e-6, "any-circuit": 1e-5}
-_OF_TOLERANCE = 1e-3  # it must also stay within this fraction of the model's tolerance
+_OF_TOLERANCE = 1e-3  # the share of the model's tolerance within which a sparse form must stay
 _CORNERS = 6  # corners of the parameter box at which a sparse form is checked
 _FREQUENCIES = 10  # logarithmically spaced frequencies of that check
 _RESONANCES = 8  # the sharpest resonances, which are checked too because errors show most there
@@ -170,10 +169,15 @@ def _limits(accuracy: Accuracy | None) -> dict[str, float]:
     The entrywise and any-circuit measures, which test the smallest entries and the loss, apply only if the
     reduction used them. Without an `accuracy`, only any-circuit is left out.
     """
+    tested = [traits for traits in MEASURES if traits.faithful]
     if accuracy is None:
-        return {kind: limit for kind, limit in _FAITHFUL.items() if kind != "any-circuit"}
-    kinds = [kind for kind in _FAITHFUL if kind not in ("entrywise", "any-circuit") or accuracy.error == kind]
-    return {kind: min(_FAITHFUL[kind], _OF_TOLERANCE * (accuracy.tolerance or 1.0)) for kind in kinds}
+        return {traits.name: traits.faithful for traits in tested if not traits.weighs_loss}
+    most = _OF_TOLERANCE * (accuracy.tolerance or 1.0)
+    return {
+        traits.name: min(traits.faithful, most)
+        for traits in tested
+        if traits is accuracy.measure or not (traits.by_entry or traits.weighs_loss)
+    }
 
 
 def _choose_form(
@@ -186,7 +190,7 @@ def _choose_form(
     # Where G(0) is singular, s + leak in place of s gives the simulator an operating point.
     if system.degree and linalg.svdvals(total(list(best.parts), values, 0))[-1] < 1e-12:
         leak = max(1e-10 * omegas[0] / rate, 1e-12)
-        parts.append(Part(0, ONE, leak * total(parts, values, 1)))
+        parts.append(FactoredTerm(0, ONE, leak * total(parts, values, 1)))
         best = dense_form(parts, values)
     if not limits:
         return best
@@ -213,7 +217,7 @@ def _points(system: ParametricSystem, point: Array) -> Array:
 
 
 def _frequencies(
-    parts: list[Part], values: Mapping[str, float], omegas: tuple[float, float], rate: float
+    parts: list[FactoredTerm], values: Mapping[str, float], omegas: tuple[float, float], rate: float
 ) -> Array:
     """Return the values of s / rate to check: across the band, and at the sharpest resonances in it."""
     degree = max(part.power for part in parts)
@@ -241,10 +245,9 @@ def _response(system: ParametricSystem, form: SparseAffine, values: Mapping[str,
 def _agree(system: ParametricSystem, H: Array, found: Array, limits: Mapping[str, float]) -> bool:
     if not (np.isfinite(H).all() and np.isfinite(found).all()):
         return False
-    measures = [ErrorMeasure(kind, float(np.abs(H).max())) for kind in limits if kind not in UNDER_LOAD]
-    if system.ports and system.ports.response == "S":
-        for kind in limits.keys() & UNDER_LOAD:
-            measures.append(ErrorMeasure(kind, loads=surroundings(kind, DEFAULT_LOADS, system.ports.z0)))
+    z0 = system.ports.z0 if system.ports and system.ports.response == "S" else ()
+    kinds = [traits for traits in map(traits_of, limits) if z0 or not traits.under_load]
+    measures = [ErrorMeasure.of(traits, float(np.abs(H).max()), 0.0, DEFAULT_LOADS, z0) for traits in kinds]
     H, found, frequencies = H.astype(complex), found.astype(complex), np.ones(len(H))
     return all(
         x.score(H, np.zeros(H.shape), found, frequencies, limits[x.kind]).max() <= limits[x.kind]

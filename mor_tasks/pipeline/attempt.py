@@ -9,17 +9,17 @@ import numpy as np
 from mor_tasks.base.host.stages import Stages
 from mor_tasks.certify.problem.context import Context
 from mor_tasks.certify.problem.problem import Problem
-from mor_tasks.model.macromodel.macromodel import Accuracy, Macromodel
+from mor_tasks.model.macromodel.macromodel import Macromodel
 from mor_tasks.model.macromodel.proof import Proof
 from mor_tasks.model.system.parameters import Samples
 from mor_tasks.model.system.system import ParametricSystem
 from mor_tasks.reduce.methods import method_for
 from mor_tasks.reduce.reduction import Reduction
 from mor_tasks.study.settings import Study
-from mor_tasks.verify.check import verify
-from mor_tasks.verify.exports import ABOUT
+from mor_tasks.verify.originals.exports import ABOUT
+from mor_tasks.verify.originals.model import verify
 from mor_tasks.verify.result import Result
-from mor_tasks.verify.verification import Verification
+from mor_tasks.verify.verification import Verification, verified_accuracy
 
 Change = Callable[[Problem], Problem]
 
@@ -40,8 +40,12 @@ class Attempts:
         stage: Stages,
         hashes: Mapping[str, str],
     ) -> None:
-        self._system, self._given, self._study, self._context = system, study, study, context
-        self.stage, self._hashes = stage, hashes
+        self.stage = stage
+        self._system = system
+        self._given = study
+        self._study = study
+        self._context = context
+        self._hashes = hashes
         self._counterexamples: list[Samples] = []
         self._missed: list[Samples] = []
 
@@ -79,10 +83,10 @@ class Attempts:
         reduction = self.stage("reduce", lambda: method()(self._known(change(self.problem))))
         problem = change(self.problem)
         for left in range(problem.budget.verifications - 1, -1, -1):
-            seed, again = problem.study.verification.seed + len(self._missed), self._joined(self._missed)
-            verification = self.stage(
-                "verify", partial(verify, problem, reduction.system, seed, reduction.proof, again=again)
-            )
+            seed = problem.study.verification.seed + len(self._missed)
+            again = self._joined(self._missed)
+            check = partial(verify, problem, reduction.system, seed, reduction.proof)
+            verification = self.stage("verify", partial(check, again=again, breach=reduction.breach))
             if reduction.counterexamples is None:  # The method cannot retrain on failed samples.
                 break
             missed = _missed(problem, verification).without(reduction.training)
@@ -117,7 +121,8 @@ def _result(
     verification: Verification,
     hashes: Mapping[str, str],
 ) -> Result:
-    study, bound = problem.study, reduction.error_bound
+    study = problem.study
+    bound = reduction.error_bound
     seen = (reduction.history[-1].true_error if reduction.history else None) or 0.0
     if reduction.stop_reason not in ("converged", "order reached") or seen > problem.tolerance:
         reached = "" if bound is None else f" and an error bound of {bound:.3g}"
@@ -128,21 +133,16 @@ def _result(
         verification = replace(
             verification, failures=(*filter(None, [reduction.advice]), *verification.failures, failure)
         )
-    loads, proof = problem.measure.loads, verification.proof.proof if verification.proof else Proof()
-    proof = replace(proof, about=ABOUT) if problem.system.exports else proof
-    accuracy = Accuracy(
-        status="passed" if verification.passed else "failed",
-        error=problem.measure.kind,
-        tolerance=study.reduction.tolerance,
-        error_bound=bound,
+    if verification.breach:
+        reduction = replace(reduction, certificate="none", error_bound=None, proof=None)
+    proof = verification.proof.proof if verification.proof else Proof()
+    if proof.scope != "band":
+        proof = replace(proof, bound=reduction.error_bound)
+    accuracy = replace(
+        verified_accuracy(verification, study.reduction.tolerance, study.reduction.method, full_order),
+        error_bound=reduction.error_bound,
         certificate=reduction.certificate,
-        verified_error=verification.error,
-        stable=verification.stability.holds,
-        passive=verification.passivity.holds,
-        method=study.reduction.method,
-        full_order=full_order,
-        loads=(loads.low, loads.high) if loads else None,
-        proof=proof if proof.scope == "band" else replace(proof, bound=bound),
+        proof=replace(proof, about=ABOUT) if problem.system.exports else proof,
     )
     model = Macromodel(study.name, reduction.system, study.band, accuracy)
     return Result(study, model, reduction, verification, {}, hashes)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from mor_tasks.certify.problem.problem import Problem
-from mor_tasks.model.measures.loads import describe_loads
+from mor_tasks.model.measures.kinds import ANY_CIRCUIT, ANY_LOAD
 from mor_tasks.model.realization.network import ports_of
 from mor_tasks.verify.result import Result, with_warning
 
@@ -28,7 +28,7 @@ def strongest_that_passes(attempt: Attempts) -> Result:
     """Return the result for the strictest requirements that can be met, or else the last failure."""
     first = result = attempt(lambda problem: problem)
     problem = attempt.problem
-    by_default = problem.measure.kind == "any-circuit" and problem.study.reduction.error is None
+    by_default = problem.measure.traits.weighs_loss and problem.study.reduction.error is None
     if by_default and not result.passed:
         result = attempt(Problem.within)
     # A reduction gives advice when the band has too many resonances. Relaxing DC or the loads cannot help
@@ -41,18 +41,19 @@ def strongest_that_passes(attempt: Attempts) -> Result:
     if not result.passed or (accuracy.error, accuracy.loads) == (asked.error, asked.loads):
         return result
     wanted = "any passive circuit" if accuracy.loads == asked.loads else "all loads"
-    remedy = 'error = "any-circuit"' if accuracy.loads == asked.loads else "loads"
+    remedy = ANY_CIRCUIT.setting if accuracy.loads == asked.loads else "loads"
     return with_warning(
         result,
         f"{_CAUSES.get(first.reduction.stop_reason, 'The verification')} did not allow {wanted}, so the "
-        f"result holds only {describe_loads(accuracy.loads, accuracy.error)}. "
+        f"result holds only {accuracy.measure.where_it_holds(accuracy.loads)}. "
         f"To require more, set {remedy} under [reduction].",
     )
 
 
 def _may_narrow(problem: Problem) -> bool:
     table = problem.study.reduction
-    return bool(problem.measure.loads) and not table.loads and table.error != "any-circuit"
+    requires_loss = table.measure is not None and table.measure.weighs_loss
+    return bool(problem.measure.loads) and not table.loads and not requires_loss
 
 
 def _narrowed(attempt: Attempts) -> Result:
@@ -80,5 +81,5 @@ def _at_z0(result: Result) -> Result:
     z0 = ports_of(result.model.system).z0
     if result.model.accuracy.loads or min(z0) < max(z0):
         return result
-    accuracy = replace(result.model.accuracy, error="any-load", loads=(z0[0], z0[0]))
+    accuracy = replace(result.model.accuracy, error=ANY_LOAD.name, loads=(z0[0], z0[0]))
     return replace(result, model=replace(result.model, accuracy=accuracy))

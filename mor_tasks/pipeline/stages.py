@@ -26,11 +26,11 @@ from mor_tasks.reduce.fitting.fit import fit_samples
 from mor_tasks.study.load import make_study
 from mor_tasks.study.settings import Study
 from mor_tasks.study.sources import find_study
-from mor_tasks.verify.check import verify
-from mor_tasks.verify.family import family_macromodel, verify_family
-from mor_tasks.verify.original import aligned, original_of
+from mor_tasks.verify.originals.data import fitted_macromodel, verify_sampled
+from mor_tasks.verify.originals.family import family_macromodel, verify_family
+from mor_tasks.verify.originals.model import verify
 from mor_tasks.verify.result import Result
-from mor_tasks.verify.sampled import fitted_macromodel, verify_sampled
+from mor_tasks.verify.stored import aligned, in_stored_measure, original_of
 from mor_tasks.verify.verification import Verification
 
 from .attempt import Attempts
@@ -162,12 +162,8 @@ def verify_macromodel(
             None,
         )
     require_band(system, study)
-    reduced, table, stored = aligned(model.system, system, study), study.reduction, model.accuracy
-    if stored.status != "unverified" and not table.loads and table.error in (None, stored.error):
-        table = table.model_copy(update={"error": stored.error, "loads": stored.loads})
-    elif table.error is None and stored.error != "any-circuit" and study.error_kind(system) == "any-circuit":
-        table = table.model_copy(update={"error": "any-load"})  # It was never meant for more.
-    problem = Problem.pose(system, study.model_copy(update={"reduction": table}), context)
+    reduced = aligned(model.system, system, study)
+    problem = Problem.pose(system, in_stored_measure(study, model.accuracy, system), context)
     also = [system.box.point(at)] if at is not None and len(at) else []
     return verify(problem, reduced, secrets.randbits(32) if seed is None else seed, also=also)
 

@@ -33,7 +33,8 @@ class Reduction:
 
     `error_bound` is the largest bound over `training`, the samples that the certificate covers. `advice` says
     what would pass, if the run was given up early. `counterexamples` are the training samples that refuted a
-    model on the way, and None for a method that does not learn from any.
+    model on the way, and None for a method that does not learn from any. `breach` describes a true error that
+    was found above its bound, which voids the certificate.
     """
 
     system: ParametricSystem
@@ -48,6 +49,7 @@ class Reduction:
     proof: BandProof | None = None
     advice: str = ""
     counterexamples: Samples | None = None
+    breach: str = ""
 
     def __repr__(self) -> str:
         return f"<Reduction to order {self.system.order}: {self.stop_reason}, {len(self.history)} steps>"

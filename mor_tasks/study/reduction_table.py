@@ -4,12 +4,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from mor_tasks.model.measures.measure import UNDER_LOAD
+from mor_tasks.model.measures.kinds import ErrorKind, Traits, traits_of
 
 from .quantity import Quantity
 from .table import Keyword, OneOrMany, Table
 
-ErrorKind = Literal["absolute", "relative", "entrywise", "any-load", "any-circuit"]
 Method = Literal[
     "auto",
     "multi-moment",
@@ -77,6 +76,11 @@ class ReductionTable(Table):
     bound: Annotated[Bound | None, Keyword] = None
     norm: Annotated[Literal["energy", "euclidean"] | None, Keyword] = None
 
+    @property
+    def measure(self) -> Traits | None:
+        """The traits of the measure that the study names, if it names one."""
+        return traits_of(self.error) if self.error else None
+
     @field_validator("loads")
     @classmethod
     def _usable_loads(cls, loads: tuple[float, float] | None, info: ValidationInfo) -> Any:
@@ -86,8 +90,9 @@ class ReductionTable(Table):
             raise ValueError(
                 f"no model keeps the digits for such a load. Stay within {_LOADS[0]:g} to {_LOADS[1]:g} ohm."
             )
-        if loads and info.data.get("error") not in (None, *UNDER_LOAD):
-            raise ValueError(f'error = "{info.data["error"]}" would ignore it. Remove one of the two.')
+        named = info.data.get("error")
+        if loads and named and not traits_of(named).under_load:
+            raise ValueError(f'error = "{named}" would ignore it. Remove one of the two.')
         return loads
 
     @field_validator("*")

@@ -10,14 +10,14 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from mor_tasks.base.errors import InputError
 from mor_tasks.base.host.numbers import CYCLES_PER_EDGE
-from mor_tasks.model.measures.measure import UNDER_LOAD
+from mor_tasks.model.measures.kinds import Traits, default_measure
 from mor_tasks.model.system.parameters import Band, Parameter, ParameterBox
 from mor_tasks.model.system.system import ParametricSystem
 
 from .export_table import ExportTable
 from .model_table import ModelTable
 from .quantity import Quantity, parse_quantity
-from .reduction_table import ErrorKind, ReductionTable
+from .reduction_table import ReductionTable
 from .table import Keyword, Table, Text
 
 
@@ -126,19 +126,19 @@ class Study(Table):
             tuple(span.parameter(name, (defaults or {}).get(name)) for name, span in self.parameters.items())
         )
 
-    def error_kind(self, system: ParametricSystem) -> ErrorKind:
+    def measure_for(self, system: ParametricSystem) -> Traits:
         """Return the error measure that the study names, or the default for this kind of system.
 
         For a network that proves to be active, the default "any-circuit" is later replaced by "any-load".
         """
-        scattering, table = system.ports is not None and system.ports.response == "S", self.reduction
-        if (table.error in UNDER_LOAD or table.loads) and not scattering:
+        table = self.reduction
+        is_scattering = system.ports is not None and system.ports.response == "S"
+        measure = table.measure or default_measure(is_scattering, table.method == "auto", bool(table.loads))
+        if (measure.under_load or table.loads) and not is_scattering:
             key = "reduction.loads" if table.loads else "reduction.error"
             problem = "the error under any load needs the S-parameters of a network of ports"
             raise self.refusal(key, problem, 'Remove it, or for a circuit set response = "S".')
-        if table.error or not scattering:
-            return table.error or "relative"
-        return "any-circuit" if table.method == "auto" else "any-load" if table.loads else "absolute"
+        return measure
 
     def refusal(self, key: str, problem: str, remedy: str) -> InputError:
         """Return an error at the line of a dotted key such as "model.A".

@@ -1,1 +1,1 @@
-"""The check of a macromodel against full solves at fresh samples."""
+"""Judge a macromodel by one sequence of checks, on the samples that its original supplies."""

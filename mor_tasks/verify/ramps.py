@@ -33,7 +33,9 @@ class Ramps:
     """This class holds the full model's ramp responses, at the nominal point and two opposite corners."""
 
     def __init__(self, problem: Problem, rise_time: float) -> None:
-        system, box, full = problem.system, problem.domain.box, problem.full
+        system = problem.system
+        box = problem.domain.box
+        full = problem.full
         ends = [box.from_unit(np.full((1, len(box.varying)), u))[0] for u in (0.0, 1.0)]
         self._points = [box.nominal, *(ends if box.varying else [])]
         self._reflections, self._sources = _experiments(system)
@@ -61,14 +63,19 @@ class Ramps:
 
     def _waveforms(self, system: ParametricSystem, point: Array, solve: Callable[..., Array]) -> Array:
         """Return the port voltages, or else the outputs, as (times, outputs, experiments)."""
-        values, s, is_network = system.values(point), self._s, _is_network(system)
+        values = system.values(point)
+        s = self._s
+        is_network = _is_network(system)
         damping, mass = (system.G.coefficient(power, values) for power in (1, 2))
         B, C, D = (dense(matrix.coefficient(0, values)) for matrix in (system.B, system.C, system.D))
         driven = solve(B.astype(complex))
-        H, mix = C @ driven + D, np.linalg.inv(_STAGES)[0]
+        H = C @ driven + D
+        mix = np.linalg.inv(_STAGES)[0]
         closed = np.linalg.inv(np.eye(len(H)) - self._reflections[:, :, None] * H) if is_network else None
         x = velocity = np.zeros((system.order, len(self._sources)))
-        carried, last, outputs = s * mix.sum(), 2 * _STAGES[1, 0], [0 * C @ x]
+        carried = s * mix.sum()
+        last = 2 * _STAGES[1, 0]  # The other stage is the conjugate of this one.
+        outputs = [0 * C @ x]
         for step in range(_EDGES * self._steps):
             history = damping @ x + mass @ (s * x + velocity) if system.degree == 2 else damping @ x
             free = solve(carried * history)
@@ -93,7 +100,8 @@ def _experiments(system: ParametricSystem) -> tuple[Array, Array]:
     One port has a stiff driver and the others are open. A ramp at the driver is one of voltage, and elsewhere
     one of current. A single port is driven through its reference impedance, and by a current.
     """
-    unit, open_end = np.eye(system.inputs), (1 - _STIFF) / (1 + _STIFF)
+    unit = np.eye(system.inputs)
+    open_end = (1 - _STIFF) / (1 + _STIFF)
     if not _is_network(system):
         chosen = np.unique(np.linspace(0, len(unit) - 1, _EXPERIMENTS).round().astype(int))
         return 0 * unit[chosen], unit[chosen]

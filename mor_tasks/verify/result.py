@@ -113,6 +113,7 @@ class Result:
             "stability": verification.stability.reason,
             "passive": accuracy.passive,
             "passivity": verification.passivity.reason,
+            "checks": {name: asdict(check) for name, check in verification.checks.items()},
             **({"data": asdict(verification.data)} if verification.data else {}),
             "warnings": list(verification.warnings),
             "assumptions": [*self.model.system.notes, *reduction.notes],

@@ -1,14 +1,18 @@
 """Hold the results of a verification."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from mor_tasks.base.host.numbers import count, number
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.certify.proof.prover import BandProof
+from mor_tasks.model.macromodel.macromodel import Accuracy
+from mor_tasks.model.measures.kinds import ABSOLUTE
 from mor_tasks.model.measures.measure import ErrorMeasure
 from mor_tasks.model.properties.finding import Finding
 from mor_tasks.model.system.parameters import Samples
 
+from .checks.check import Check
 from .data_findings import DataFindings, FamilyFindings
 
 
@@ -18,7 +22,8 @@ class Verification:
 
     Some of the samples lie at the nominal point and span the band. `failures` says, one sentence each, what
     was not met, and `warnings` what deserves a look all the same. If the full model's matrices were fitted to
-    exported ones, `fit_error` is the error of that fit.
+    exported ones, `fit_error` is the error of that fit. `checks` says how each check ended, and `breach`
+    describes a true error that was found above its bound.
     """
 
     samples: Samples
@@ -30,10 +35,12 @@ class Verification:
     failures: tuple[str, ...]
     warnings: tuple[str, ...] = ()
     proof: BandProof | None = None
-    measure: ErrorMeasure = field(default_factory=lambda: ErrorMeasure("absolute"))
+    measure: ErrorMeasure = field(default_factory=lambda: ErrorMeasure(ABSOLUTE.name))
     approximation_error: float | None = None
     data: DataFindings | FamilyFindings | None = None
     fit_error: float | None = None
+    checks: Mapping[str, Check] = field(default_factory=dict)
+    breach: str = ""
 
     def __repr__(self) -> str:
         verdict = "passed" if self.passed else f"failed ({self.failures[0][:200]})"
@@ -52,3 +59,18 @@ class Verification:
     @property
     def passed(self) -> bool:
         return not self.failures
+
+
+def verified_accuracy(found: Verification, tolerance: float, method: str, full_order: int | None) -> Accuracy:
+    """Return what a verification has established, for the macromodel to carry."""
+    return Accuracy(
+        status="passed" if found.passed else "failed",
+        error=found.measure.kind,
+        tolerance=tolerance,
+        verified_error=found.error,
+        stable=found.stability.holds,
+        passive=found.passivity.holds,
+        method=method,
+        full_order=full_order,
+        loads=found.measure.load_range,
+    )

@@ -14,10 +14,10 @@ from skrf.vectorFitting import VectorFittingParametric
 
 from mor_tasks import reduce_model, run_study
 from mor_tasks.ingest.read import read_model
-from mor_tasks.model.realization.poles import resolving_frequencies
 from mor_tasks.study.load import make_study
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+from mor_tasks.model.poles.sweeps import resolving_frequencies
 from support.families import inductor
 from support.manual import blocks_of
 

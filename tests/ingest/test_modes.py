@@ -5,7 +5,8 @@ import pytest
 from scipy import linalg
 
 from mor_tasks import build_system
-from mor_tasks.ingest.inspection.modes import band_of, lowest_modes
+from mor_tasks.ingest.inspection.band import band_of
+from mor_tasks.model.poles.normal_modes import lowest_modes
 from support.structures import chain, piezoelectric_rod
 
 

@@ -21,6 +21,8 @@ def check(study, out, certificate, count=40):
     summary = json.loads((out / "summary.json").read_text())
     assert (summary["status"], summary["stop_reason"]) == ("passed", "converged"), summary["failures"]
     assert (summary["certificate"], summary["stable"]) == (certificate, True)
+    last = result.reduction.history[-1]
+    assert last.true_error <= last.bound * (1 + 1e-9) + 1e-12
     # The bound is not sharpened below a ten-thousandth of the tolerance.
     assert summary["error_bound"] <= 3 * max(
         result.reduction.history[-1].true_error, 1e-4 * summary["tolerance"]
@@ -47,11 +49,11 @@ def check(study, out, certificate, count=40):
 @pytest.mark.parametrize(
     ("name", "certificate", "most"),
     [
-        ("filter", "coercivity", 6),
-        ("cd-player", "coercivity", 54),
-        ("clock-tree", "inf-sup", 40),
+        ("filter", "coercivity", 5),
+        ("cd-player", "coercivity", 27),
+        ("clock-tree", "inf-sup", 22),
         ("gcd-clock", "coercivity", 11),
-        pytest.param("microthruster", "coercivity", 65, marks=slow),
+        pytest.param("microthruster", "coercivity", 60, marks=slow),
         pytest.param("iss", "inf-sup", 160, marks=slow),
         pytest.param("mna1", "inf-sup", 50, marks=slow),
         pytest.param("anemometer", "coercivity", 100, marks=slow),
@@ -59,6 +61,7 @@ def check(study, out, certificate, count=40):
 )
 def test_benchmark_study(benchmarks, tmp_path, name, certificate, most):
     summary = check(benchmarks / f"studies/{name}.toml", tmp_path, certificate)
+    # For the first three and the microthruster, these are the orders that the manual names.
     assert summary["order"] <= most
     assert summary["passive"] is (True if "clock" in name else None)
 

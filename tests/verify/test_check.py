@@ -7,7 +7,7 @@ from mor_tasks import InputError, build_system, reduce_model, run_study, verify_
 from mor_tasks.certify.problem.problem import Problem
 from mor_tasks.model.realization.descriptor import Descriptor
 from mor_tasks.study.load import make_study
-from mor_tasks.verify.check import verify
+from mor_tasks.verify.originals.model import verify
 from support import models
 
 

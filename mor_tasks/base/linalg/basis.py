@@ -88,17 +88,17 @@ class Basis:
         rows = self._rows[: self._size]
         return np.asarray(block - real_product(rows.T, real_product(rows, self.weigh(block))))
 
-    def extend(self, block: Array, sizes: Array | None = None) -> int:
+    def extend(self, block: Array, sizes: Array | None = None, least: float = DEFLATION) -> int:
         """Add the span of the columns, and return how many vectors that took.
 
-        Gram-Schmidt is repeated. What remains of a column is dropped if it is below DEFLATION
+        Gram-Schmidt is repeated. What remains of a column is dropped if it is below `least`
         times the column's own norm, or times `sizes` where the columns are parts of larger ones.
         """
         sizes = self.norms(block) if sizes is None else sizes
         if np.iscomplexobj(block):
             block, sizes = real_span(block), np.tile(sizes, 2)
         present = sizes > 0
-        new = _independent(self.remainder(block[:, present] / sizes[present]), self.weigh, DEFLATION)
+        new = _independent(self.remainder(block[:, present] / sizes[present]), self.weigh, least)
         # Scaling up a small remainder also scales up its rounding error along the basis.
         new = _independent(self.remainder(new), self.weigh, 0.1)[:, : self.n - self._size]
         self.append(new)

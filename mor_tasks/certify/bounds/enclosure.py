@@ -16,7 +16,10 @@ class Enclosures:
     """
 
     def __init__(self, samples: Samples, centre: Array, radius: Array, measure: ErrorMeasure) -> None:
-        self.samples, self.centre, self.radius, self.measure = samples, centre, radius, measure
+        self.samples = samples
+        self.centre = centre
+        self.radius = radius
+        self.measure = measure
 
     @classmethod
     def unknown(cls, samples: Samples, shape: tuple[int, int], measure: ErrorMeasure) -> "Enclosures":
@@ -29,11 +32,14 @@ class Enclosures:
     def __getitem__(self, indices: Array | slice | list[int]) -> "Enclosures":
         return Enclosures(self.samples[indices], self.centre[indices], self.radius[indices], self.measure)
 
+    @property
+    def is_unknown(self) -> Array:
+        """A mask (N,) of the samples at which some entry has no enclosure yet."""
+        return np.asarray(np.isinf(self.radius).any(axis=(1, 2)))
+
     def joined(self, other: "Enclosures") -> "Enclosures":
-        centre, radius = (
-            np.concatenate([self.centre, other.centre]),
-            np.concatenate([self.radius, other.radius]),
-        )
+        centre = np.concatenate([self.centre, other.centre])
+        radius = np.concatenate([self.radius, other.radius])
         return Enclosures(Samples.join(self.samples, other.samples), centre, radius, self.measure)
 
     def tighten(self, indices: Array, centre: Array, radius: Array | float) -> None:
@@ -63,7 +69,8 @@ class Enclosures:
 
     def is_wider(self, limit: float) -> Array:
         """Return a mask (N,) of the samples whose radius, in the study's measure, is above the limit."""
-        wide: Array = np.asarray(np.isinf(self.radius).any(axis=(1, 2)))
-        doubtful = self[chosen := ~wide & self.radius.any(axis=(1, 2))]
+        wide = self.is_unknown
+        chosen = ~wide & self.radius.any(axis=(1, 2))
+        doubtful = self[chosen]
         wide[chosen] = doubtful.score(doubtful.centre, limit) > limit
         return np.asarray(wide)

@@ -16,7 +16,7 @@ _GRAM_ROUNDING = 1e-12
 
 
 @dataclass(eq=False)
-class Source:
+class ResidualBlock:
     """This class describes one block of the columns that residuals are combined from.
 
     The block is matrix @ V for a growing basis V, or the matrix itself if `basis` is None. `places` has the
@@ -52,17 +52,17 @@ class RieszMap:
         n = norm.X.shape[0]
         self._norm = norm
         self._basis = None if (n >= _GRAM_FROM if gram is None else gram) else Basis(n, norm.X)
-        self._sources: list[Source] = []
+        self._sources: list[ResidualBlock] = []
         self._factor = self._gram = np.empty((0, 0))
 
-    def source(self, matrix: Matrix, basis: Basis | None = None) -> tuple[Source, int]:
+    def source(self, matrix: Matrix, basis: Basis | None = None) -> tuple[ResidualBlock, int]:
         """Return the source for these columns and a sign. Matrices equal up to sign share one source."""
         for known in self._sources:
             if known.basis is basis and known.matrix.shape == matrix.shape:
                 for sign in (1, -1):
                     if abs(known.matrix - sign * matrix).max() == 0:
                         return known, sign
-        self._sources.append(Source(matrix, basis))
+        self._sources.append(ResidualBlock(matrix, basis))
         return self._sources[-1], 1
 
     def factor(self) -> Array:

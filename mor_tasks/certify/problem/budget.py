@@ -8,8 +8,8 @@ class Budget:
     """This class holds the shares of the tolerance and the limits on work, counts and memory.
 
     The shares rise from the most accurate step to the delivered macromodel, and each leaves room for the
-    smaller ones. Work is counted in estimated floating-point operations and never in seconds, so that a run
-    repeats exactly. A second on two cores is about 1e10 operations.
+    smaller ones. Work is counted in the operations that `base.work` estimates. A limit that matters to one
+    step alone stands beside that step.
     """
 
     # Shares of the tolerance.
@@ -18,7 +18,7 @@ class Budget:
     enclosed: float = 0.01
     """The proof encloses the full response this closely, so that a failure is due to the macromodel."""
     approximations: float = 0.02
-    """This is set aside for the approximation of transmission lines and functions of s."""
+    """The share for the approximation of transmission lines and functions of s."""
     grown: float = 0.03
     """The intermediate model is grown to this error where the true error is known."""
     grown_bound: float = 0.2
@@ -35,13 +35,13 @@ class Budget:
 
     # Work.
     training_work: float = 3e10
-    """This goes to the full solves of a training set, or to the discs or cells that replace them."""
+    """Operations spent on the full solves of a training set, or on the discs or cells that replace them."""
     polishing_work: float = 3e9
-    """This goes to lowering an order that passes already, which gains a few percent."""
+    """Operations spent on lowering an order that already passes, which gains a few percent."""
     proof_work: float = 3e11
-    """This goes to the enclosures at each proved point, and as much to each comparison with them."""
+    """Operations spent on the enclosures at each proved point, and again on each comparison with them."""
     verification_work: float = 2e11
-    """This goes to the full solves of one verification."""
+    """Operations spent on the full solves of one verification."""
     required: int = 20
     """A study that requires the proof gets this many times the work for it."""
 
@@ -60,7 +60,7 @@ class Budget:
     Compression tests twice as many, so that it finds an instability first.
     """
     rounds: int = 16
-    """This ends a loop of the default method that does not settle. Few runs need more than four rounds."""
+    """The most rounds of a loop of the default method. Few runs need more than four rounds."""
     verifications: int = 4
     """An attempt has at most this many verifications, and retrains on the failures of all but the last."""
 
@@ -68,7 +68,7 @@ class Budget:
     entries: int = 2**22
     """A set of samples holds at most this many entries of H. That is 64 MB, kept in some dozen copies."""
     basis_bytes: float = 3e9
-    """This limits the size of any basis: the intermediate model's, or that of one disc of the proof."""
+    """The most bytes of any basis: the intermediate model's, or that of one disc of the proof."""
 
 
 BUDGET = Budget()

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from mor_tasks.model.measures.measure import UNDER_LOAD, ErrorMeasure
-from mor_tasks.model.properties.data_quality import DataQuality, data_quality
+from mor_tasks.model.measures.kinds import ABSOLUTE
+from mor_tasks.model.measures.measure import ErrorMeasure
+from mor_tasks.model.properties.data_quality import DataQuality
 from mor_tasks.model.system.family import Family
 from mor_tasks.model.system.parameters import Band
 from mor_tasks.model.system.system import ParametricSystem
 from mor_tasks.study.settings import Study
 
 from .context import Context
+from .sampled import SampledProblem
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +38,20 @@ class FamilyProblem:
 
         No file bounds the error of S under other loads. A study that names "any-circuit" is refused.
         """
-        kind = self.study.error_kind(self.family.outline)
-        if self.study.reduction.error == "any-circuit":
+        traits = self.study.measure_for(self.family.outline)
+        if traits.weighs_loss and self.study.reduction.error:
             problem = "a family of files is fitted in the absolute error of S"
             raise self.study.refusal("reduction.error", problem, "Remove it.")
-        return ErrorMeasure("absolute" if kind in UNDER_LOAD else kind, tolerance=self.tolerance)
+        return ErrorMeasure((ABSOLUTE if traits.under_load else traits).name, tolerance=self.tolerance)
 
     @cached_property
+    def members(self) -> list[SampledProblem]:
+        """Each network of the family as the problem of a single fit."""
+        return [SampledProblem.pose(network, self.study, self.context) for network in self.family.networks]
+
+    @property
     def qualities(self) -> list[DataQuality]:
-        return [data_quality(network) for network in self.family.networks]
+        return [member.quality for member in self.members]
 
     @property
     def passive(self) -> bool:

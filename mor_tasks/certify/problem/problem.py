@@ -10,8 +10,9 @@ from mor_tasks.base.errors import SingularError
 from mor_tasks.base.host.numbers import hertz
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.model.measures.circuits import Circuits
-from mor_tasks.model.measures.loads import DEFAULT_LOADS, Loads
-from mor_tasks.model.measures.measure import UNDER_LOAD, ErrorMeasure, surroundings
+from mor_tasks.model.measures.kinds import ANY_LOAD
+from mor_tasks.model.measures.loads import DEFAULT_LOADS
+from mor_tasks.model.measures.measure import ErrorMeasure
 from mor_tasks.model.mechanics.energy import energy_form
 from mor_tasks.model.properties.passive_form import is_passive_by_structure
 from mor_tasks.model.system.full import FullModel
@@ -32,6 +33,10 @@ from .context import Context
 _ROUNDING_SHARE = (1e-2, 2e-3, 1e-5)
 # If a solve takes fewer operations than this, rounding is also probed low in the band and at its top.
 _CHEAP = 2e9
+# Rounding is probed at three samples. At others it may be this many times larger.
+_ROUNDING_SPREAD = 10
+# Residual norms are good to about this share of their terms.
+_RESIDUAL_DIGITS = 1e-11
 MOST_PORTS = 400
 """The work grows with the cube of the number of ports. With this many, a run takes a quarter of an hour."""
 
@@ -75,33 +80,15 @@ class Problem:
             system = oriented(energy_form(system))
         full = FullModel(system, study.reduction.solver, context.sweeper)
         domain = Domain.of(system, study.band, study.training.spacing)
-        middle, kind, loads = _probe(full, domain.centre), study.error_kind(system), None
-        if kind in UNDER_LOAD and system.ports:
-            span = study.reduction.loads or DEFAULT_LOADS
-            if kind == "any-circuit" and (gain := _gain(full, domain, Circuits(*span, system.ports.z0))):
-                if study.reduction.error:
-                    problem = f'"any-circuit" needs a passive network, but this one has gain at {gain}'
-                    raise study.refusal("reduction.error", problem, 'Remove it, or set error = "any-load".')
-                kind = "any-load"
-            loads = surroundings(kind, span, system.ports.z0)
-        tolerance = study.reduction.tolerance * (1 - BUDGET.approximations if system.exact else 1)
-        measure = ErrorMeasure(kind, float(np.abs(middle.response).max()) or 1.0, tolerance, loads)
+        middle = _probe(full, domain.centre)
+        measure = _measure(study, full, domain, middle.response)
         rounding = _rounding(full, domain, measure, middle)
-        if (
-            rounding > _ROUNDING_SHARE[system.degree] * measure.tolerance
-            and study.reduction.solver != "gcrot"
-        ):
+        del middle  # Its factors may take gigabytes.
+        is_noticeable = rounding > _ROUNDING_SHARE[system.degree] * measure.tolerance
+        if is_noticeable and study.reduction.solver != "gcrot":
             full.factorizer.extended = True
             rounding = _rounding(full, domain, measure, _probe(full, domain.centre))
-        del middle
-        is_circuit = bool(system.ports or system.elements) and not system.is_complex
-        if system.degree and (is_circuit or not domain.band.min):
-            singular = any(full.is_singular(0, p) for p in _dc_suspects(system, domain))
-            if domain.band.min:
-                domain = replace(domain, below_band=domain.near_dc if singular else 0.0)
-            else:
-                domain = replace(domain, singular_at_dc=singular)
-        return cls(study, full, domain, measure, context, rounding)
+        return cls(study, full, _with_dc(domain, full), measure, context, rounding)
 
     def sparing(self, part: float) -> "Problem":
         """Return the same problem with a tolerance that is smaller by this much."""
@@ -112,17 +99,9 @@ class Problem:
 
     def within(self, spread: float = np.inf) -> "Problem":
         """Return the same problem for equal resistive loads that are at most that factor from z0."""
-        if (loads := self.measure.loads) is None:
-            return self
-        least, most = min(loads.z0), max(loads.z0)
-        low, high = min(least, max(loads.low, least / spread)), max(most, min(loads.high, most * spread))
-        narrower = Loads(low, high, loads.z0) if spread < np.inf else Loads(loads.low, loads.high, loads.z0)
-        measure = replace(self.measure, kind="any-load", loads=narrower)
-        if spread == 1:  # At z0 alone the plain measure is no looser, and cheaper.
-            measure = replace(measure, kind="absolute", loads=None)
-        return replace(
-            self, measure=measure, rounding=self.rounding * narrower.amplification / loads.amplification
-        )
+        measure = self.measure.within(spread)
+        gain = measure.amplification / self.measure.amplification
+        return replace(self, measure=measure, rounding=self.rounding * gain)
 
     @property
     def system(self) -> ParametricSystem:
@@ -132,6 +111,15 @@ class Problem:
     def tolerance(self) -> float:
         """The error that the reduction may have: the study's tolerance, less a share for approximations."""
         return self.measure.tolerance
+
+    @property
+    def slack(self) -> float:
+        """How far rounding can put a true error above its bound.
+
+        Full solves, fast sweeps and the residual norms each add some, and a load magnifies all three.
+        """
+        of_residuals = _RESIDUAL_DIGITS * self.measure.unit * self.measure.amplification
+        return self.budget.enclosed * self.tolerance + _ROUNDING_SPREAD * self.rounding + of_residuals
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -167,11 +155,7 @@ class Problem:
     @property
     def most_samples(self) -> int:
         """The most samples that one set may have. Memory would else grow as samples times ports squared."""
-        entries = (
-            self.system.inputs
-            * self.system.outputs
-            * {"any-load": 8, "any-circuit": 4}.get(self.measure.kind, 1)
-        )
+        entries = self.system.inputs * self.system.outputs * self.measure.traits.copies
         return max(self.budget.fewest_samples, self.budget.entries // entries)
 
     @property
@@ -206,6 +190,33 @@ class Problem:
         return self.full.transfer(
             samples, lambda done: self.context.progress(stage, f"full solve {done} of {len(samples)}")
         )
+
+
+def _measure(study: Study, full: FullModel, domain: Domain, typical: Array) -> ErrorMeasure:
+    """Return the study's measure, given a typical response. By default an active network gets "any-load"."""
+    system = full.system
+    traits = study.measure_for(system)
+    loads = study.reduction.loads or DEFAULT_LOADS
+    z0 = system.ports.z0 if system.ports else ()
+    gain = _gain(full, domain, Circuits(*loads, z0)) if traits.weighs_loss else ""
+    if gain and study.reduction.error:
+        problem = f'"{traits.name}" needs a passive network, but this one has gain at {gain}'
+        raise study.refusal("reduction.error", problem, f"Remove it, or set {ANY_LOAD.setting}.")
+    tolerance = study.reduction.tolerance * (1 - BUDGET.approximations if system.exact else 1)
+    peak = float(np.abs(typical).max()) or 1.0
+    return ErrorMeasure.of(ANY_LOAD if gain else traits, peak, tolerance, loads, z0)
+
+
+def _with_dc(domain: Domain, full: FullModel) -> Domain:
+    """Return the domain, told whether G is singular at DC, for a circuit or a band that starts there."""
+    system = full.system
+    is_circuit = bool(system.ports or system.elements) and not system.is_complex
+    if not system.degree or (domain.band.min and not is_circuit):
+        return domain
+    singular = any(full.is_singular(0, point) for point in _dc_suspects(system, domain))
+    if domain.band.min:
+        return replace(domain, below_band=domain.near_dc if singular else 0.0)
+    return replace(domain, singular_at_dc=singular)
 
 
 def _probe(full: FullModel, s: complex) -> FullSolve:

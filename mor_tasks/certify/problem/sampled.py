@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.measures.kinds import ANY_CIRCUIT
 from mor_tasks.model.properties.data_quality import DataQuality, data_quality, noise_level
 from mor_tasks.model.properties.parts import from_finest_entries
 from mor_tasks.model.properties.rounding import printed_rounding
@@ -54,7 +55,7 @@ class SampledProblem:
 
         That is so for a passive model, unless the study names the absolute error.
         """
-        return self.passive and self.study.reduction.error != "absolute"
+        return self.passive and (self.study.reduction.measure or ANY_CIRCUIT).weighs_loss
 
     @cached_property
     def scale(self) -> Array | None:

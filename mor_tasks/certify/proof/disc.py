@@ -10,6 +10,7 @@ at s0, so that all of the left side but H is a polynomial too.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -31,7 +32,7 @@ _RESOLUTION = 3e-8
 _WEAK = 1e-3
 _ENDS = np.array([-1.0, 1.0])
 # This is the relative rounding error of a sum of some hundred terms.
-ROUNDING = 1e-14
+SUM_ROUNDING = 1e-14
 
 
 class _Krylov:
@@ -45,16 +46,21 @@ class _Krylov:
     def __init__(
         self, solve: Callable[[Array], Array], slopes: list[Matrix], X: Matrix, start: Array
     ) -> None:
-        self._solve, self._slopes, self._X = solve, slopes, X
+        self._solve = solve
+        self._slopes = slopes
+        self._X = X
         self._count = start.shape[1]
-        self.columns, self._role = start.astype(complex), np.full(self._count, -1)
+        self.columns = start.astype(complex)
+        # Each column is a start (-1), a basis vector (0) or its image under the slope of that power.
+        self._role = np.full(self._count, -1)
         self._gram = self.columns.conj().T @ (X @ self.columns)
         self.size = np.sqrt(np.abs(np.diag(self._gram)))
         self._residual = self.columns
 
     def extend(self) -> bool:
         """Add the leading directions of the residuals at t = -1 and 1. Return False if all are rounding."""
-        X, basis = self._X, self.columns[:, self._role == 0]
+        X = self._X
+        basis = self.columns[:, self._role == 0]
         size = np.resize(np.where(self.size > 0, self.size, np.inf), self._residual.shape[1])
         block = self._residual / size
         block = block - basis @ (basis.conj().T @ (X @ block))
@@ -123,27 +129,39 @@ def enclose_disc(
     G changes by D = sum of t^k slopes[k - 1] for t from -1 to 1. Moments are added until the radius is below
     `needed(H)` for the responses H at both ends, or there are more than `most_columns` columns.
     """
-    system, inverse, signs = full.system, Inverse(solve.factors, full.signature), full.dual_signs
-    C, D = system.C.coefficient(0, solve.values), dense(system.D.coefficient(0, solve.values))
-    sides = [_Krylov(inverse.solve, slopes, X, solve.primal)]
-    if signs is None:
-        start = inverse.solve(dense(C.T), transpose=True)
-        sides.append(_Krylov(lambda b: inverse.solve(b, transpose=True), [F.T for F in slopes], X, start))
-    primal, dual, factor = sides[0], sides[-1], tau / (1 - tau)
-    while any([side.extend() for side in sides]):  # noqa: C419  (a generator could skip the dual side)
-        ends = [side.at_ends() for side in sides]
-        radius = 2 * factor * np.outer(ends[-1][1], ends[0][1])
-        if (radius <= needed(C @ primal.columns @ ends[0][0] + D)).all():
+    inverse = Inverse(solve.factors, full.signature)
+    C = full.system.C.coefficient(0, solve.values)
+    D = dense(full.system.D.coefficient(0, solve.values))
+    primal = _Krylov(inverse.solve, slopes, X, solve.primal)
+    dual = None
+    if full.dual_signs is None:
+        solve_dual = partial(inverse.solve, transpose=True)
+        dual = _Krylov(solve_dual, [slope.T for slope in slopes], X, solve_dual(dense(C.T)))
+    sides = [primal, dual] if dual else [primal]
+    factor = tau / (1 - tau)
+    while True:
+        grown = [side.extend() for side in sides]
+        if not any(grown):
+            break
+        x, size = primal.at_ends()
+        dual_size = dual.at_ends()[1] if dual else size
+        # Between the ends the residuals may be larger, so half of the radius is kept in hand.
+        radius = 2 * factor * np.outer(dual_size, size)
+        if (radius <= needed(C @ primal.columns @ x + D)).all():
             break
         if sum(side.columns.shape[1] for side in sides) > most_columns:
             break
-    nodes = [side.at_nodes() for side in sides]
-    (x, u, size), (y, _, dual_size) = nodes[0], nodes[-1]
-    duals = dual.columns
-    if signs is not None:
-        duals, y = duals * np.asarray(full.signature)[:, None], y * signs
-    H, t = C @ primal.columns @ x + D, chebyshev.nodes(TERMS)[:, None, None]
+    x, u, size = primal.at_nodes()
+    if dual:
+        y, _, dual_size = dual.at_nodes()
+        dual_columns = dual.columns
+    else:
+        y = x * full.dual_signs
+        dual_size = size
+        dual_columns = primal.columns * np.asarray(full.signature)[:, None]
+    H = C @ primal.columns @ x + D
+    t = chebyshev.nodes(TERMS)[:, None, None]
     for k, slope in enumerate(slopes, start=1):
-        H -= t**k * (y.mT @ ((duals.T @ (slope @ primal.columns)) @ u))
-    radius = factor * np.outer(dual_size, size) + ROUNDING * np.abs(H).max(axis=0) + solve.rounding
+        H -= t**k * (y.mT @ ((dual_columns.T @ (slope @ primal.columns)) @ u))
+    radius = factor * np.outer(dual_size, size) + SUM_ROUNDING * np.abs(H).max(axis=0) + solve.rounding
     return chebyshev.apply(chebyshev.interpolation(TERMS), H[None]), radius[None]

@@ -5,26 +5,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mor_tasks.base import work
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.base.linalg.definite import DefinitenessTest
 from mor_tasks.model.macromodel.proof import Gap, Proof
 from mor_tasks.model.measures.loads import ohms
 from mor_tasks.model.realization.descriptor import descriptor
 from mor_tasks.model.realization.evaluate import transfer
-from mor_tasks.model.realization.poles import eigenvalues
-from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.parameters import ParameterBox, Samples
 from mor_tasks.model.system.system import ParametricSystem
 
 from ..problem.problem import Problem
 from ..sampling.domain import NEAR_DC
-from ..sampling.resonances import undamped, zero_pencils
-from .compare import EXCEEDED, ROUNDING, Comparison, compare
-from .cover import OVER_BUDGET, Cover, Gaps, around, extend_cover, without
-from .rational import Rational
+from ..sampling.resonances import undamped
+from .compare import Comparison, compare
+from .cover import Cover, extend_cover
+from .gaps import EXCEEDED, OSCILLATION, OVER_BUDGET, ROUNDING, UNDAMPED_ZERO, Gaps, around, without
+from .rational import SERIES_GAIN, Rational
 from .segments import TERMS, Segments
-
-OSCILLATION = "a load of {} cancels a negative resistance there, so the circuit is about to oscillate"
-UNDAMPED_ZERO = "the response vanishes there, so no error is small relative to it"
 
 # Bounding tau for one disc takes about this many substitutions.
 _NORM_SOLVES = 20
@@ -65,24 +63,23 @@ class BandProof:
 
 class Prover:
     def __init__(self, problem: Problem, test: DefinitenessTest | None = None) -> None:
-        self._problem, study = problem, problem.study
-        self._test = test or DefinitenessTest(may_factorize=study.reduction.solver != "gcrot")
+        self._problem = problem
+        self._test = test or DefinitenessTest(may_factorize=problem.study.reduction.solver != "gcrot")
         self._covers: dict[bytes, Cover] = {}
-        system, full, budget = problem.system, problem.full, problem.budget
-        generosity = budget.required if study.verification.proof == "required" else 1
+        system = problem.system
+        budget = problem.budget
+        generosity = budget.required if problem.study.verification.proof == "required" else 1
+        allowed = generosity * budget.proof_work
         columns = _BLOCKS * sum(system.D.shape)
-        self.disc_work = (
-            full.work + full.substitution_work * (_NORM_SOLVES + columns) + 16 * system.order * columns**2
-        )
-        discs = generosity * np.clip(
-            budget.proof_work / self.disc_work, budget.fewest_discs, budget.most_discs
-        )
-        discs *= min(len(problem.exported_points), _FULLY_FUNDED)
-        self._discs = int(discs)
-        cubes = {"any-load": 3000, "any-circuit": 600}.get(problem.measure.kind, 0)
-        interval = 1e6 + cubes * system.inputs**3 + 3000 * system.inputs * system.outputs
-        self._intervals = int(generosity * budget.proof_work / interval)
-        if self._intervals < _FEWEST_INTERVALS or TERMS * columns**3 > 2 * generosity * budget.proof_work:
+        solves = problem.full.work + problem.full.substitution_work * (_NORM_SOLVES + columns)
+        self.disc_work = solves + work.gram_matrix(system.order, columns)
+        at_each_point = np.clip(budget.proof_work / self.disc_work, budget.fewest_discs, budget.most_discs)
+        self._discs = int(generosity * at_each_point * min(len(problem.exported_points), _FULLY_FUNDED))
+        interval = work.interval_bound(system.inputs, system.outputs, problem.measure.traits.port_cubes)
+        self._intervals = int(allowed / interval)
+        # A disc solves its Krylov model, of about half the columns' order, at each node of its series.
+        disc_is_too_dear = TERMS * work.dense_solve(columns) / 2 > allowed
+        if self._intervals < _FEWEST_INTERVALS or disc_is_too_dear:
             self._discs = 0
 
     @property
@@ -106,9 +103,8 @@ class Prover:
         """
         before = self._covers.get(point.tobytes()) or Cover.starting(self._problem)
         allowed = self._discs if most is None else min(most, self._discs)
-        after = self._covers[point.tobytes()] = extend_cover(
-            before, self._problem, point, allowed, self._test
-        )
+        after = extend_cover(before, self._problem, point, allowed, self._test)
+        self._covers[point.tobytes()] = after
         self._discs -= after.discs - before.discs
         return after
 
@@ -119,45 +115,38 @@ class Prover:
 
         The points in `first` are covered before the others, so the budget goes to them first.
         """
-        for point in first if self.has_band else ():
-            self.cover(point)
-        points = [*points, *(p for p in first if not any((p == other).all() for other in points))]
-        box, found = self._problem.system.box, [self._compare(reduced, point) for point in points]
-        gaps = tuple(
-            Gap(box.named(point), *gap)
-            for point, comparison in zip(points, found, strict=True)
-            for gap in _merged(comparison.gaps)
-        )
-        bounds, peaks = [np.vstack(c.bounds) for c in found], [np.vstack(c.peaks) for c in found]
-        proved = np.vstack(bounds)[:, 2]
-        proof = Proof("samples", None, (), gaps)
-        if len(proved):
-            proof = Proof("band", float(proved.max()), tuple(map(box.named, points)), gaps)
-        samples = Samples.join(
-            *(Samples.sweep(p[:, 0], point) for p, point in zip(peaks, points, strict=True))
-        )
-        errors = np.vstack(peaks)[:, 1]
-        order = np.argsort(-errors)
-        return BandProof(proof, bounds[0][np.argsort(bounds[0][:, 0])], samples[order], errors[order])
+        if self.has_band:
+            for point in first:
+                self.cover(point)
+        further = [p for p in first if not any((p == other).all() for other in points)]
+        points = [*points, *further]
+        return _band_proof(self._problem.system.box, points, [self._compare(reduced, p) for p in points])
 
     def _compare(self, reduced: ParametricSystem, point: Array) -> Comparison:
         problem = self._problem
-        measure, top = problem.measure, problem.domain.band.max
+        top = problem.domain.band.max
         if not self.has_band:
             return self._at_one_frequency(reduced, Samples.sweep(top, point))
         cover = self.cover(point)
         found = Comparison()
         if len(cover.segments):
-            model = Rational(reduced, point, top, measure.accuracy / 10)
-            pencils = zero_pencils(descriptor(reduced, point), measure)
-            zeros = [f for pencil in pencils for f in undamped(eigenvalues(pencil, 2 * np.pi * top))]
-            nulls = [around(f, UNDAMPED_ZERO) for f in zeros if problem.domain.lowest <= f <= top]
-            if self._vanishes_at_dc(cover, point):
-                nulls.append((0.0, problem.domain.lowest, UNDAMPED_ZERO))
+            model = Rational(reduced, point, top, problem.measure.accuracy / SERIES_GAIN)
+            nulls = self._nulls(reduced, cover, point)
             found = compare(without(cover.segments, nulls), model, problem, self._intervals)
-            found.gaps = [self._explained(gap, cover.segments, point) for gap in _merged(found.gaps)] + nulls
-        found.gaps += [*cover.gaps, *((low, high, OVER_BUDGET) for low, high in cover.rest)]
+            found.gaps = [self._explained(gap, cover.segments, point) for gap in _merged(found.gaps)]
+            found.gaps += nulls
+        found.gaps += cover.gaps
+        found.gaps += [(low, high, OVER_BUDGET) for low, high in cover.rest]
         return found
+
+    def _nulls(self, reduced: ParametricSystem, cover: Cover, point: Array) -> Gaps:
+        """Return gaps around the frequencies at which a response that the measure divides by vanishes."""
+        domain = self._problem.domain
+        zeros = self._problem.measure.zeros(descriptor(reduced, point), 2 * np.pi * domain.band.max)
+        nulls = [around(f, UNDAMPED_ZERO) for f in undamped(zeros) if domain.lowest <= f <= domain.band.max]
+        if self._vanishes_at_dc(cover, point):
+            nulls.append((0.0, domain.lowest, UNDAMPED_ZERO))
+        return nulls
 
     def _explained(
         self, gap: tuple[float, float, str], known: Segments, point: Array
@@ -166,27 +155,30 @@ class Prover:
 
         Such a load puts a pole on the imaginary axis, where no error is small, so rounding is not the cause.
         """
-        (low, high, reason), measure = gap, self._problem.measure
-        if reason == EXCEEDED or measure.kind != "any-load" or not measure.loads:
+        low, high, reason = gap
+        if reason == EXCEEDED:
             return gap
-        load = measure.loads.cancelled(known.enclose(Samples.sweep((low + high) / 2, point))[0])[0]
-        return gap if np.isnan(load) else (low, high, OSCILLATION.format(ohms(float(f"{load:.2g}"))))
+        S, _ = known.enclose(Samples.sweep((low + high) / 2, point))
+        load = self._problem.measure.cancelling_load(S[0])
+        if load is None:
+            return gap
+        return low, high, OSCILLATION.format(ohms(float(f"{load:.2g}")))
 
     def _vanishes_at_dc(self, cover: Cover, point: Array) -> bool:
         """Return whether H vanishes at DC, under a relative measure.
 
         It does if H(0) is below the value that a zero at DC would give it at the lowest frequency sampled.
         """
-        measure, (H, radius) = self._problem.measure, cover.segments.enclose(Samples.sweep(0.0, point))
-        return bool(
-            measure.is_relative and np.isfinite(radius).all() and np.abs(H).max() < NEAR_DC * measure.peak
-        )
+        measure = self._problem.measure
+        H, radius = cover.segments.enclose(Samples.sweep(0.0, point))
+        is_tiny = np.isfinite(radius).all() and np.abs(H).max() < NEAR_DC * measure.peak
+        return bool(measure.is_relative and is_tiny)
 
     def _at_one_frequency(self, reduced: ParametricSystem, sample: Samples) -> Comparison:
-        problem, f = self._problem, float(sample.frequencies[0])
-        error = problem.measure.error(
-            problem.full.transfer(sample), transfer(reduced, sample), sample.frequencies
-        )[0]
+        problem = self._problem
+        f = float(sample.frequencies[0])
+        true = problem.full.transfer(sample)
+        error = problem.measure.error(true, transfer(reduced, sample), sample.frequencies)[0]
         found = Comparison(peaks=[np.array([[f, error]])])
         if error <= problem.tolerance:
             found.bounds.append(np.array([[f, f, error]]))
@@ -195,11 +187,31 @@ class Prover:
         return found
 
 
+def _band_proof(box: ParameterBox, points: Sequence[Array], comparisons: Sequence[Comparison]) -> BandProof:
+    """Join the comparisons at the parameter points into one proof."""
+    gaps: list[Gap] = []
+    sweeps = []
+    for point, comparison in zip(points, comparisons, strict=True):
+        gaps += [Gap(box.named(point), *gap) for gap in _merged(comparison.gaps)]
+        sweeps.append(Samples.sweep(np.vstack(comparison.peaks)[:, 0], point))
+    bounds = np.vstack([rows for comparison in comparisons for rows in comparison.bounds])[:, 2]
+    errors = np.vstack([rows for comparison in comparisons for rows in comparison.peaks])[:, 1]
+    if len(bounds):
+        proof = Proof("band", float(bounds.max()), tuple(map(box.named, points)), tuple(gaps))
+    else:
+        proof = Proof("samples", None, (), tuple(gaps))
+    curve = np.vstack(comparisons[0].bounds)
+    worst_first = np.argsort(-errors)
+    peaks = Samples.join(*sweeps)[worst_first]
+    return BandProof(proof, curve[np.argsort(curve[:, 0])], peaks, errors[worst_first])
+
+
 def _merged(gaps: Gaps) -> Gaps:
     """Sort the gaps, and merge those that touch and have the same reason."""
     merged: Gaps = []
     for low, high, reason in sorted(gaps):
         if merged and merged[-1][2] == reason and low <= merged[-1][1]:
-            low, high = merged[-1][0], max(high, merged.pop()[1])
+            low, earlier_end, _ = merged.pop()
+            high = max(high, earlier_end)
         merged.append((float(low), float(high), reason))
     return merged

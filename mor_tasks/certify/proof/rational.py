@@ -4,8 +4,8 @@ import numpy as np
 
 from mor_tasks.base.linalg import chebyshev
 from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.poles.pencils import poles_up_to
 from mor_tasks.model.realization.evaluate import transfer
-from mor_tasks.model.realization.poles import poles_up_to
 from mor_tasks.model.system.parameters import Samples
 from mor_tasks.model.system.system import ParametricSystem
 
@@ -18,6 +18,10 @@ from .segments import TERMS, Segments
 _ELLIPSE = 1.8
 # This many last terms hold nothing but rounding, so their sum is taken as the rounding of the series.
 _TAIL = 8
+# A pole at DC cannot be located more finely than this share of the top frequency.
+_AT_DC = 1e-18
+SERIES_GAIN = 10
+"""A series magnifies the errors at its nodes by less than this, so they are evaluated that much better."""
 NARROWEST = 1e-11
 """An interval narrower than this share of its frequency has too few floating-point numbers for its nodes."""
 
@@ -29,7 +33,10 @@ class Rational:
     """
 
     def __init__(self, system: ParametricSystem, point: Array, top: float, accuracy: float) -> None:
-        self._system, self._point, self._accuracy, self._top = system, point, accuracy, top
+        self._system = system
+        self._point = point
+        self._accuracy = accuracy
+        self._top = top
         self._poles = poles_up_to(system, point, 2 * np.pi * top) / (2j * np.pi)
 
     @property
@@ -38,16 +45,11 @@ class Rational:
         return undamped(2j * np.pi * self._poles)
 
     def is_clear(self, low: Array, high: Array) -> Array:
-        """Return a mask of the intervals that are far enough from every pole for their series to converge.
-
-        An interval below 1e-18 of the top frequency always counts as clear, since a pole at DC cannot be
-        located more finely.
-        """
+        """Return a mask of the intervals that are far enough from every pole for their series to converge."""
         to_ends = np.abs(self._poles - low[:, None]) + np.abs(self._poles - high[:, None])
         nearest = to_ends.min(axis=1, initial=np.inf)
-        return np.asarray(
-            (nearest >= (_ELLIPSE + 1 / _ELLIPSE) / 2 * (high - low)) | (high < 1e-18 * self._top)
-        )
+        on_ellipse = (_ELLIPSE + 1 / _ELLIPSE) / 2 * (high - low)
+        return np.asarray((nearest >= on_ellipse) | (high < _AT_DC * self._top))
 
     def on(self, low: Array, high: Array) -> Segments:
         """Return the series of the response on intervals from `low` to `high` Hz, which must be clear."""
@@ -64,7 +66,9 @@ class Rational:
 
         The span must hold no undamped pole.
         """
-        low, high, found = np.array([start]), np.array([end]), []
+        low = np.array([start])
+        high = np.array([end])
+        found = []
         while len(low):
             clear = self.is_clear(low, high) | (high - low < NARROWEST * high)
             found.append((low[clear], high[clear]))

@@ -15,7 +15,7 @@ from mor_tasks.model.system.system import ParametricSystem
 
 from ..bounds.delta_g import DeltaG
 from ..problem.problem import Problem
-from .disc import BETWEEN_NODES, ROUNDING, STATE_TERMS
+from .disc import BETWEEN_NODES, STATE_TERMS, SUM_ROUNDING
 from .rational import Rational
 from .segments import TERMS, Segments
 
@@ -27,14 +27,19 @@ def residual_segments(
 
     `bound` belongs to the Galerkin model `reduced`, and must take its stability constant from coercivity.
     """
-    domain, measure, shape = problem.domain, problem.measure, problem.system.D.shape
+    domain = problem.domain
+    measure = problem.measure
+    shape = problem.system.D.shape
+    limit = problem.budget.enclosed * measure.tolerance
     start = domain.lowest if domain.singular_at_dc else domain.band.min
     low, high = Rational(reduced, point, domain.band.max, 0.0).partition(start, domain.band.max)
-    segments, widest = [Segments.none(shape)], [np.empty(0)]
+    segments = [Segments.none(shape)]
+    widest = [np.empty(0)]
     for part in chunks(len(low), problem.budget.entries // (TERMS * reduced.order * sum(shape))):
         found, values, remainders = _enclose(bound, point, low[part], high[part])
-        H, radius = values.reshape(-1, *shape), found.radius.repeat(TERMS, axis=0)
-        f, limit = found.frequencies(TERMS), problem.budget.enclosed * measure.tolerance
+        H = values.reshape(-1, *shape)
+        radius = found.radius.repeat(TERMS, axis=0)
+        f = found.frequencies(TERMS)
         narrow = (measure.score(H, radius, H, f.ravel(), limit).reshape(-1, TERMS) <= limit).all(axis=1)
         segments.append(found[np.flatnonzero(narrow)])
         worst = f[np.arange(len(f)), remainders.max(axis=(2, 3)).argmax(axis=1)]
@@ -67,9 +72,8 @@ def _enclose(bound: DeltaG, point: Array, low: Array, high: Array) -> tuple[Segm
     values = response + correction
     with np.errstate(all="ignore"):
         radius = BETWEEN_NODES**2 * dual.max(axis=1)[:, :, None] * primal.max(axis=1)[:, None, :]
-        radius = np.where(radius == 0, 0.0, radius / beta[:, None, None]) + ROUNDING * np.abs(values).max(
-            axis=1
-        )
+        radius = np.where(radius == 0, 0.0, radius / beta[:, None, None])
+        radius += SUM_ROUNDING * np.abs(values).max(axis=1)
     series = chebyshev.apply(chebyshev.interpolation(TERMS), values)
     segments = Segments(low, high, series, np.nan_to_num(radius, nan=np.inf, posinf=np.inf))
     return segments, values, dual[..., :, None] * primal[..., None, :]

@@ -1,4 +1,4 @@
-"""A response over parts of the band, as polynomials with a radius."""
+"""Hold a response over parts of the band, as polynomials with a radius."""
 
 from __future__ import annotations
 
@@ -16,9 +16,9 @@ TERMS = 64
 
 @dataclass(frozen=True, eq=False)
 class Segments:
-    """From low to high Hz, each (N,), |H - series| <= radius (N, outputs, inputs), entry by entry.
+    """Each of N segments encloses H from `low` to `high` Hz: |H - series| <= radius, entry by entry.
 
-    `series` (N, terms, outputs, inputs) holds Chebyshev coefficients.
+    `radius` is (N, outputs, inputs), and `series` (N, terms, outputs, inputs) holds Chebyshev coefficients.
     """
 
     low: Array
@@ -48,11 +48,11 @@ class Segments:
         return np.asarray((self.low + self.high) / 2)
 
     def frequencies(self, count: int) -> Array:
-        """The Chebyshev nodes of each, (N, count)."""
+        """Return the Chebyshev nodes of each segment in Hz, (N, count)."""
         return np.asarray(self.middle[:, None] + np.outer(self.high - self.low, chebyshev.nodes(count) / 2))
 
     def halves(self) -> Segments:
-        """All lower halves, then all upper ones."""
+        """Return all lower halves, then all upper ones."""
         terms = self.series.shape[1]
         lower, upper = (chebyshev.apply(chebyshev.restriction(terms, a, a + 1), self.series) for a in (-1, 0))
         return Segments.join(
@@ -61,12 +61,12 @@ class Segments:
         )
 
     def shortened(self, terms: int) -> Segments:
-        """With the later terms in the radius."""
+        """Return the segments with all later terms moved into the radius."""
         radius = self.radius + np.abs(self.series[:, terms:]).sum(axis=1)
         return Segments(self.low, self.high, self.series[:, :terms], radius)
 
     def within(self, low: float, high: float) -> Segments:
-        """The parts of these that lie from low to high Hz."""
+        """Return the parts of the segments that lie from `low` to `high` Hz."""
         kept = self[np.flatnonzero((self.high > low) & (self.low < high))]
         for k in np.flatnonzero((kept.low < low) | (kept.high > high)):
             ends = np.clip([kept.low[k], kept.high[k]], low, high)
@@ -76,11 +76,15 @@ class Segments:
         return kept
 
     def enclose(self, samples: Samples) -> tuple[Array, Array]:
-        """Centre and radius at the samples' frequencies. The radius is infinite where no segment is."""
-        f, shape = samples.frequencies, (len(samples), *self.radius.shape[1:])
-        centre, radius = np.zeros(shape, dtype=complex), np.full(shape, np.inf)
+        """Return the centre and radius at the samples. The radius is infinite where no segment is."""
+        f = samples.frequencies
+        shape = (len(samples), *self.radius.shape[1:])
+        centre = np.zeros(shape, dtype=complex)
+        radius = np.full(shape, np.inf)
         for k in range(len(self)):
-            if (inside := (self.low[k] <= f) & (f <= self.high[k])).any():
+            inside = (self.low[k] <= f) & (f <= self.high[k])
+            if inside.any():
                 t = 2 * (f[inside] - self.low[k]) / (self.high[k] - self.low[k]) - 1
-                centre[inside], radius[inside] = chebyshev.at(self.series[[k]], t)[0], self.radius[k]
+                centre[inside] = chebyshev.at(self.series[[k]], t)[0]
+                radius[inside] = self.radius[k]
         return centre, radius

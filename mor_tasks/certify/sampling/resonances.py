@@ -1,17 +1,16 @@
 """Place samples on the resonances of a reduced model, where an error can hide between grid points."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 
 import numpy as np
 
 from mor_tasks.base.host.threads import parallel_map
 from mor_tasks.base.linalg.arrays import Array
-from mor_tasks.model.measures.circuits import Circuits
+from mor_tasks.model.measures.kinds import ABSOLUTE
 from mor_tasks.model.measures.measure import ErrorMeasure
+from mor_tasks.model.poles.sweeps import resolving_frequencies
 from mor_tasks.model.properties.stability import is_aperiodic
-from mor_tasks.model.realization.descriptor import Descriptor, descriptor
-from mor_tasks.model.realization.poles import eigenvalues, inverted, loaded, lossless, resolving_frequencies
+from mor_tasks.model.realization.descriptor import descriptor
 from mor_tasks.model.system.parameters import Band, Samples
 from mor_tasks.model.system.system import ParametricSystem
 
@@ -25,7 +24,6 @@ CLOSEST = 1e-5
 
 # A peak with a larger damping ratio than this is broad enough to show in any sweep.
 _SHARP = 0.1
-_MOST_ENTRIES = 9
 
 
 def resonances(
@@ -38,14 +36,14 @@ def resonances(
 ) -> Samples:
     """Return samples at `offsets` half-widths from each sharp peak that the error can have in the band.
 
-    The peaks are at the poles. A relative `measure` adds the zeros, "any-load" adds the poles under the
-    lowest and the highest load, and "any-circuit" the frequencies at which the loss is least. A sample within
-    a half-width of a `known` one is left out.
+    The peaks are at the poles, and at the roots that the `measure` adds. A sample within a half-width of a
+    `known` one is left out.
     """
     steps = np.asarray(offsets, dtype=float)
+    measure = measure or ErrorMeasure(ABSOLUTE.name)
 
     def at(point: Array) -> Samples:
-        found = _roots(descriptor(system, point), measure, domain.band.max)
+        found = measure.peak_roots(descriptor(system, point), 2 * np.pi * domain.band.max)
         found = found[np.abs(found.real) < _SHARP * found.imag][:, None] / (2 * np.pi)
         on_axis = np.abs(found.real) < UNDAMPED * found.imag
         width = np.where(on_axis, CLOSEST * found.imag, np.abs(found.real))
@@ -76,7 +74,7 @@ def telling_samples(
     for point in [box.nominal, *(box.from_unit(units) if d else ())]:
         frequencies = np.array([low])
         if system.degree and low < band.max:
-            roots = _roots(descriptor(system, point), measure, band.max)
+            roots = measure.peak_roots(descriptor(system, point), 2 * np.pi * band.max)
             # The response at an undamped root itself is infinite or zero.
             on_axis = undamped(roots)
             frequencies = resolving_frequencies(roots[None], low, band.max)[1]
@@ -85,44 +83,12 @@ def telling_samples(
     return Samples.join(*sweeps)
 
 
-def _has_no_peaks(system: ParametricSystem, measure: ErrorMeasure | None) -> bool:
+def _has_no_peaks(system: ParametricSystem, measure: ErrorMeasure) -> bool:
     """Return whether the error can have no sharp peak: the poles are real, and no zeros matter.
 
     Real poles alone are not enough, since the zeros of an RC network may still be complex.
     """
-    return not _needs_zeros(system.inputs * system.outputs, measure) and is_aperiodic(system)
-
-
-def _needs_zeros(entries: int, measure: ErrorMeasure | None) -> bool:
-    """Return whether a relative error can peak at the zeros of a response with so many entries.
-
-    The largest of several entries seldom vanishes, so only "entrywise" needs the zeros of each.
-    """
-    return (
-        measure is not None
-        and measure.is_relative
-        and entries <= (_MOST_ENTRIES if measure.kind == "entrywise" else 1)
-    )
-
-
-def _roots(model: Descriptor, measure: ErrorMeasure | None, top: float) -> Array:
-    """Return the roots, in rad/s, near which an error can peak below `top` Hz."""
-    pencils, mirrored = [model, *zero_pencils(model, measure)], np.empty(0)
-    if measure and isinstance(measure.loads, Circuits):
-        with suppress(np.linalg.LinAlgError):
-            mirrored = eigenvalues(lossless(model, *measure.loads.as_contraction()), 2 * np.pi * top)
-    elif measure and measure.loads:
-        z0 = np.array(measure.loads.z0)
-        pencils += [loaded(model, (z - z0) / (z + z0)) for z in (measure.loads.low, measure.loads.high)]
-    return np.concatenate(
-        [*(eigenvalues(pencil, 2 * np.pi * top) for pencil in pencils), mirrored[mirrored.real <= 0]]
-    )
-
-
-def zero_pencils(model: Descriptor, measure: ErrorMeasure | None) -> Iterator[Descriptor]:
-    """Yield pencils whose eigenvalues are the zeros of the entries that the measure divides by."""
-    if _needs_zeros(model.D.size, measure):
-        yield from (inverted(model, *entry) for entry in np.ndindex(*model.D.shape))
+    return not measure.peaks_at_zeros(system.inputs * system.outputs) and is_aperiodic(system)
 
 
 def undamped(roots: Array) -> Array:

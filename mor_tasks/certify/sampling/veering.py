@@ -14,8 +14,8 @@ from contextlib import suppress
 import numpy as np
 
 from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.poles.pencils import poles_up_to
 from mor_tasks.model.properties.stability import is_aperiodic
-from mor_tasks.model.realization.poles import poles_up_to
 from mor_tasks.model.system.system import ParametricSystem
 
 from .domain import Domain

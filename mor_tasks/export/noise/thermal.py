@@ -15,10 +15,10 @@ from mor_tasks.base.expressions.expression import ONE, ZERO, Expression, Number,
 from mor_tasks.base.expressions.interval import enclose
 from mor_tasks.base.linalg.arrays import Array, dense
 from mor_tasks.model.macromodel.macromodel import Macromodel
+from mor_tasks.model.poles.sweeps import resolving_frequencies
 from mor_tasks.model.properties.passive_form import is_passive_by_structure
 from mor_tasks.model.realization.modal_form import ModalForm
 from mor_tasks.model.realization.network import ports_of
-from mor_tasks.model.realization.poles import resolving_frequencies
 from mor_tasks.model.system.system import ParametricSystem
 
 from .factor import spectral_factor

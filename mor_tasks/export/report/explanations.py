@@ -4,10 +4,9 @@ import numpy as np
 
 from mor_tasks.base.host.numbers import count, hertz, number
 from mor_tasks.model.macromodel.proof import list_gaps
-from mor_tasks.model.measures.loads import between_loads
 from mor_tasks.model.system.entries import symbol
 from mor_tasks.model.system.parameters import Samples
-from mor_tasks.verify.exports import ABOUT
+from mor_tasks.verify.originals.exports import ABOUT
 from mor_tasks.verify.result import Result
 
 _CERTIFICATES = {
@@ -17,20 +16,13 @@ _CERTIFICATES = {
     "bounded from a factorisation at or near each of them, and with the residuals it bounds the error.",
     "exact": "The full model was solved at each of them, so the bound is the largest error found there.",
 }
-_MEASURES = {
-    "absolute": "the largest |{H} − {H}r| of any entry",
-    "relative": "the largest |{H} − {H}r| of any entry, divided by the largest |{H}| there",
-    "entrywise": "the largest |{H} − {H}r| / |{H}| of any entry",
-    "any-load": "the largest |{H} − {H}r| of any entry under equal resistive loads on all ports",
-    "any-circuit": "a bound on how much the S-parameters of any passive circuit around the network change "
-    "when {H}r takes the place of {H}; it is the size of {H} − {H}r relative to the network's loss",
-}
 
 
 def measure(result: Result) -> str:
-    kind, H = result.model.accuracy.error, symbol(result.model.system)
+    traits = result.model.accuracy.measure
+    H = symbol(result.model.system)
     return (
-        f"The {kind} error at a sample is {_MEASURES[kind].format(H=H)}, "
+        f"The {traits.name} error at a sample is {traits.meaning.format(H=H)}, "
         f"where {H} is the {result.verification.original}'s response and {H}r the macromodel's."
     )
 
@@ -88,7 +80,7 @@ def proof(result: Result) -> str:
         if result.model.system.is_parametric
         else ""
     )
-    between = between_loads(result.model.accuracy.loads, result.model.accuracy.error)
+    between = result.model.accuracy.measure.caveat(result.model.accuracy.loads)
     return f"The {str(proved).replace('error', 'error is', 1)}{between}.{gaps}{box}"
 
 

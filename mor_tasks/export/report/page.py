@@ -12,13 +12,12 @@ import jinja2
 
 from mor_tasks.base.host.atomic import write_file
 from mor_tasks.base.host.numbers import clock, count, hertz, number
-from mor_tasks.model.measures.loads import describe_loads
 from mor_tasks.verify.result import Result
 
 from . import explanations
 from .explorer import explorer_data, obstacle
 from .plots.figures import draw_plots
-from .verdict import error_in_words
+from .verdict import check_title, error_in_words
 
 
 def write_report(result: Result, path: Path) -> None:
@@ -29,7 +28,7 @@ def write_report(result: Result, path: Path) -> None:
     )
     page = render(
         _asset("page.html.j2"),
-        {},
+        {"check_title": check_title},
         summary=summary,
         model=result.model,
         reduction=result.reduction,
@@ -37,7 +36,7 @@ def write_report(result: Result, path: Path) -> None:
         measure=explanations.measure(result),
         certificate=explanations.certificate(result),
         proof=explanations.proof(result),
-        loads=describe_loads(result.model.accuracy.loads, result.model.accuracy.error),
+        loads=result.model.accuracy.measure.where_it_holds(result.model.accuracy.loads),
         error=error_in_words(summary),
         plots=draw_plots(result),
         settings=list(_dotted(summary["settings"])),

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mor_tasks.base.host.numbers import number
+from mor_tasks.model.measures.kinds import traits_of
 
 
 def error_in_words(summary: Mapping[str, Any]) -> str:
@@ -13,7 +14,7 @@ def error_in_words(summary: Mapping[str, Any]) -> str:
     if summary["verified_error"] is None:
         return f"not finite; the tolerance is {tolerance:g}"
     error = max(summary["verified_error"], summary["error_bound"] or 0.0, proof.get("bound") or 0.0)
-    if summary["error"] in ("relative", "entrywise"):
+    if traits_of(summary["error"]).is_relative:
         return f"{100 * error:.2g}% ({number(error)}); the tolerance is {100 * tolerance:g}%"
     if error and (summary.get("loads") or summary.get("data")):
         found, allowed = (20 * math.log10(x) for x in (error, tolerance))
@@ -29,3 +30,12 @@ def next_step(summary: Mapping[str, Any], files: Sequence[str]) -> str:
     if netlists := [name for name in files if name.endswith(".cir") and "-parametric" not in name]:
         return f"{first} {netlists[0]} into your simulator. For another point, use macromor export."
     return f"{first} model.h5 to work with macromor export or explore, or load it in Python."
+
+
+def checks_not_made(checks: Mapping[str, Mapping[str, str]]) -> str:
+    """List the checks of a summary that could not be made."""
+    return ", ".join(check_title(name) for name, check in checks.items() if check["outcome"] == "not made")
+
+
+def check_title(name: str) -> str:
+    return "DC" if name == "dc" else name.replace("_", " ")

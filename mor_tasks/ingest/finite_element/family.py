@@ -66,7 +66,7 @@ def _family(variables: list[Variables], study: Study, misfit: NoShortSum) -> Fam
             problem = f"{export.file} differs from {exports[0].file} in its inputs, outputs or matrices"
             raise refusal(study, problem, "Give every export the same ones, in the same order.")
     settings = study.reduction
-    if settings.method != "auto" or settings.loads or settings.error == "any-load":
+    if settings.method != "auto" or settings.loads or (settings.measure and settings.measure.samples_loads):
         problem = f"{misfit.problem}, so the exports are interpolated, by the default method and at one load"
         raise study.refusal("reduction", problem, "Remove method, loads and error.")
     extent, points = extent_of(values_of([export.point for export in exports], study), study)

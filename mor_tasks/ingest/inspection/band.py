@@ -3,24 +3,42 @@
 import math
 
 import numpy as np
-from scipy import linalg
 
 from mor_tasks.base.errors import SingularError
-from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.poles.normal_modes import NormalModes
+from mor_tasks.model.poles.sparse_model import visible_poles
 from mor_tasks.model.realization.network import scattering
 from mor_tasks.model.system.full import FullModel
 from mor_tasks.model.system.parameters import Band, Samples
 from mor_tasks.model.system.system import ParametricSystem, Ports
 
-_STEPS = 24
+# A reactance counts if it is at least this share of the impedance.
 _VISIBLE = 1e-2
 _RESONANCES = 2
 """The band ends within an octave of the next one, since each resonance in it costs states."""
+_IN_BAND = 3  # A structure's band holds only this many resonances, since each costs states.
 _HIGHEST_CIRCUIT_FREQUENCY = 1e11
 # A part is used well past its self-resonance, where it shows its parasitic side.
 _PAST_RESONANCE = 100
 # The sweep for it, four points a decade from 1 Hz, is made for models whose solves take less work than this.
 _SWEEP, _CHEAP = np.geomspace(1, _HIGHEST_CIRCUIT_FREQUENCY, 45), 1e9
+
+
+def band_of(system: ParametricSystem, modes: NormalModes | None) -> Band | None:
+    """Suggest a band from a decade below the first mode to beyond the third.
+
+    Without damping it ends below the first mode. Without modes, or if overdamped, `suggest_band` decides.
+    """
+    if modes is None or not len(modes.hertz):
+        return suggest_band(system)
+    hertz, x = modes.hertz, modes.shapes[:, 0]
+    values, omega = system.values(system.box.nominal), 2 * np.pi * hertz[0]
+    K, damping, M = (np.vdot(x, system.G.coefficient(power, values) @ x) for power in range(3))
+    loss = abs((K + 1j * omega * damping).imag) / abs(omega**2 * M)
+    if loss > 2:  # Overdamped: the poles are real, and far from the eigenfrequencies.
+        return suggest_band(system)
+    high = 0.8 * hertz[0] if loss < 1e-9 else 1.3 * hertz[:_IN_BAND][-1]
+    return Band(float(f"{hertz[0] / 10:.0e}"), float(f"{high:.1e}"))
 
 
 def suggest_band(system: ParametricSystem) -> Band | None:
@@ -34,7 +52,7 @@ def suggest_band(system: ParametricSystem) -> Band | None:
     sizes = [abs(system.G.coefficient(k, system.values(point))).max() for k in (0, system.degree)]
     rate = (sizes[0] / sizes[1]) ** (1 / system.degree) if all(sizes) else 1.0
     shift = 1e-4 * rate if full.is_singular(0.0, point) else 0.0
-    poles = _visible_poles(full, shift, rate)
+    poles = visible_poles(full, shift, rate)
     hertz = np.abs(poles) / (2 * np.pi) if len(poles) else np.array([rate / (2 * np.pi)])
     low, high = hertz.min() / 10, min(max(3 * hertz.max(), 10 * hertz.min()), 300 * hertz.min())
     if len(resonances := np.sort(poles.imag[poles.imag > np.abs(poles.real)])) > _RESONANCES:
@@ -66,46 +84,6 @@ def _self_resonance(full: FullModel, ports: Ports) -> float:
         reactive = np.flatnonzero(np.abs(port.imag) > _VISIBLE * np.abs(port))
         found += list(_SWEEP[reactive[1:][np.diff(np.sign(port.imag[reactive])) != 0][:1]])
     return float(min(found, default=0.0))
-
-
-def _visible_poles(full: FullModel, shift: float, rate: float) -> Array:
-    """Ritz values in rad/s, by Arnoldi's method about s = shift, of the modes with a share in H there."""
-    system = full.system
-    solve = full.at(shift, system.box.nominal)
-    n, values = system.order, solve.values
-    slope, mass = system.G.coefficient(1, values), system.G.coefficient(2, values)
-
-    def step(x: Array) -> Array:
-        """G(shift)^-1 G'(shift) x, in companion form for a second-order model."""
-        if system.degree == 1:
-            return np.ravel(solve.factors.solve((slope @ x)[:, None]).real)
-        load = slope @ x[:n] + mass @ (2 * shift * x[:n] + rate * x[n:])
-        return np.concatenate([solve.factors.solve(load[:, None]).real.ravel(), -x[:n] / rate])
-
-    start = solve.primal.real @ np.random.default_rng(0).uniform(0.5, 1.5, system.inputs)
-    if not start.any():
-        return np.empty(0, dtype=complex)
-    basis = np.zeros((_STEPS + 1, n * system.degree))
-    basis[0, :n] = start / linalg.norm(start)
-    hessenberg = np.zeros((_STEPS + 1, _STEPS))
-    for k in range(_STEPS):
-        x = step(basis[k])
-        before = linalg.norm(x)
-        for _ in range(2):
-            hessenberg[: k + 1, k] += (overlap := basis[: k + 1] @ x)
-            x -= overlap @ basis[: k + 1]
-        hessenberg[k + 1, k] = linalg.norm(x)
-        if hessenberg[k + 1, k] <= 1e-12 * before:
-            break
-        basis[k + 1] = x / hessenberg[k + 1, k]
-    m = k + 1
-    eigenvalues, modes = linalg.eig(hessenberg[:m, :m])
-    seen = linalg.norm((system.C.coefficient(0, values) @ basis[:m, :n].T) @ modes, axis=0)
-    shares = seen * np.abs(linalg.pinv(modes)[:, 0])
-    finite = np.abs(eigenvalues) > 1e-7 * np.abs(eigenvalues).max()
-    poles, shares = shift - 1 / eigenvalues[finite], shares[finite]
-    moving = np.abs(poles) > 1e-3 * shift
-    return np.asarray(poles[moving & (shares >= _VISIBLE * shares[moving].max(initial=0))])
 
 
 def _round_down(value: float) -> float:

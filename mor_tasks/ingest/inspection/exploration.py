@@ -10,6 +10,7 @@ import numpy as np
 from mor_tasks.base.errors import InputError
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.model.macromodel.proof import name_point
+from mor_tasks.model.poles.normal_modes import lowest_modes
 from mor_tasks.model.system.family import Family
 from mor_tasks.model.system.sampled import SampledNetwork
 from mor_tasks.model.system.system import ParametricSystem
@@ -27,7 +28,6 @@ from ..matrices.roles import FORMS, KEYS, Namesakes, UnchosenError
 from ..matrices.variables import Variables
 from ..read import locate, read_model, read_original
 from .matrix_kinds import LARGEST_TO_FACTORIZE
-from .modes import lowest_modes
 
 _QUALITY_FACTOR = 100  # This Q of a MEMS beam in air is assumed until the user gives the damping.
 

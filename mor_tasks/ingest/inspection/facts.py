@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 from mor_tasks.base.errors import SingularError
 from mor_tasks.model.macromodel.macromodel import Macromodel
+from mor_tasks.model.poles.normal_modes import lowest_modes
 from mor_tasks.model.system.parameters import Band
 from mor_tasks.model.system.system import ParametricSystem
 from mor_tasks.study.settings import Study
 
 from ..touchstone.description import describe_samples
+from .band import band_of
 from .exploration import explore
 from .matrix_kinds import LARGEST_TO_FACTORIZE, describe_structure
-from .modes import band_of, lowest_modes
 from .starter import toml_value
 
 _FORMS = (

@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from mor_tasks.base.errors import InputError
+from mor_tasks.model.measures.kinds import ABSOLUTE
+from mor_tasks.model.poles.normal_modes import lowest_modes
 from mor_tasks.model.system.system import ParametricSystem
 from mor_tasks.study.settings import Study
 
+from .band import band_of
 from .exploration import Exploration, explore
-from .modes import band_of, lowest_modes
 
 _MOST_OFFERS = 30
 
@@ -41,13 +43,11 @@ def starter_study(study: Study, destination: Path) -> str:
     if band := study.band or (None if found.data else band_of(system, lowest_modes(system))):
         origin = "" if study.band else "; estimated from the model's slowest poles, so set the band you need"
         lines += ["", f"[frequency]  # Hz{origin}", *_pairs({"min": band.min, "max": band.max})]
-    reduction = {
-        "tolerance": study.reduction.tolerance,
-        "error": "absolute" if found.data else study.error_kind(system),
-    }
+    measure = ABSOLUTE if found.data else study.measure_for(system)
+    reduction: dict[str, Any] = {"tolerance": study.reduction.tolerance}
     # Written out, this default would become a requirement, which no active network meets.
-    if reduction["error"] == "any-circuit":
-        del reduction["error"]
+    if not measure.weighs_loss:
+        reduction["error"] = measure.name
     lines += ["", "[reduction]", *_pairs(reduction | given.get("reduction", {}))]
     for table in ("training", "verification", "export"):
         if given.get(table):

@@ -24,7 +24,7 @@ _MINUS = Value(-1.0)
 
 
 @dataclass(frozen=True)
-class Source:
+class LaplaceSource:
     """Its voltage, or else its current, is the sum of the controls, each times a function of s."""
 
     name: str
@@ -36,7 +36,7 @@ class Source:
 
 def write_out(
     circuit: Circuit,
-    parts: Sequence[Source | Line],
+    parts: Sequence[LaplaceSource | Line],
     ports: Sequence[Port],
     sensed: Collection[str],
     demand: Demand,
@@ -64,7 +64,11 @@ def write_out(
 
 class _Writer:
     def __init__(
-        self, circuit: Circuit, parts: Sequence[Source | Line], ports: Sequence[Port], sensed: Collection[str]
+        self,
+        circuit: Circuit,
+        parts: Sequence[LaplaceSource | Line],
+        ports: Sequence[Port],
+        sensed: Collection[str],
     ) -> None:
         self.circuit, self.parts, self.ports = circuit, parts, ports
         self.references: list[tuple[int, str]] = []
@@ -72,12 +76,12 @@ class _Writer:
         self.sensed = set(sensed) | {
             control.lower()
             for part in parts
-            if isinstance(part, Source)
+            if isinstance(part, LaplaceSource)
             for control in part.terms
             if isinstance(control, str) and control.lower() != part.name.lower()
         }
 
-    def source(self, builder: Builder, source: Source) -> None:
+    def source(self, builder: Builder, source: LaplaceSource) -> None:
         terms = _merged(builder, source)
         if any(product.unit != CONSTANT_GAIN for product in terms.values()):
             self.circuit.composites.append(source.name)
@@ -111,7 +115,7 @@ class _Writer:
         )
         return node
 
-    def output(self, builder: Builder, source: Source, terms: list[tuple[Control, Value]]) -> None:
+    def output(self, builder: Builder, source: LaplaceSource, terms: list[tuple[Control, Value]]) -> None:
         """One plain source for each term: in series for a voltage, in parallel for a current."""
         circuit, (plus, minus) = self.circuit, source.ends
         if not terms:
@@ -127,7 +131,7 @@ class _Writer:
                 circuit.control(element, *control)
             plus = end if source.is_voltage else plus
 
-    def admittance(self, source: Source, terms: dict[Control, Product]) -> Product | None:
+    def admittance(self, source: LaplaceSource, terms: dict[Control, Product]) -> Product | None:
         """Y(s) if the source is a two-terminal element, controlled by its own voltage or current."""
         if len(terms) != 1 or source.name.lower() in self.sensed:
             return None
@@ -139,7 +143,7 @@ class _Writer:
             return None
         return product if control == source.ends else product * Product(_MINUS)
 
-    def series_sign(self, source: Source, name: str) -> int:
+    def series_sign(self, source: LaplaceSource, name: str) -> int:
         """1 or -1 if the element carries the source's current, or its opposite; else 0."""
         if name == source.name.lower():
             return 1
@@ -165,7 +169,7 @@ class _Writer:
         return Counter([*ends, *(node for pair in pairs for node in pair)])
 
 
-def _merged(builder: Builder, source: Source) -> dict[Control, Product]:
+def _merged(builder: Builder, source: LaplaceSource) -> dict[Control, Product]:
     """The terms that are not zero, with k V(a) - k V(b) as k V(a, b)."""
     terms: dict[Control, Product] = {}
     grounded: dict[Product, Pair] = {}

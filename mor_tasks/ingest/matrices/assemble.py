@@ -30,7 +30,7 @@ from .triangles import find_triangles
 from .variables import Variables
 
 
-class Part(NamedTuple):
+class MatrixTerm(NamedTuple):
     """This is one term s^power * coefficient(p) * matrix, times j if `imaginary`.
 
     The matrix is real and sparse.
@@ -75,7 +75,7 @@ def assemble(variables: Variables, study: Study, like: Sequence[Pin] = ()) -> Pa
     return replace(system, sources=tuple(variables.sources))
 
 
-def _affine(shape: tuple[int, int], parts: list[Part]) -> AffineMatrix:
+def _affine(shape: tuple[int, int], parts: list[MatrixTerm]) -> AffineMatrix:
     real, imaginary = ([part[:3] for part in parts if part.imaginary == kind] for kind in (False, True))
     return AffineMatrix.of(shape, real, imaginary=imaginary)
 
@@ -104,7 +104,7 @@ class _Builder:
         self.triangles, self.notes = find_triangles(chosen)
         self._expansions: dict[Operand, list[tuple[Expression, Matrix]]] = {}
 
-    def parts(self, key: str, shape: tuple[int, int], power: int = 0) -> list[Part]:
+    def parts(self, key: str, shape: tuple[int, int], power: int = 0) -> list[MatrixTerm]:
         combination: Combination = self.chosen.combinations.get(key, {})
         parts = []
         for operand, factor in combination.items():
@@ -117,7 +117,7 @@ class _Builder:
                     # A zero B or C keeps its term, since an affine matrix without terms would not be sparse.
                     if coefficient != ZERO and (matrix.nnz or (key in ("B", "C") and not imaginary)):
                         parts.append(
-                            Part(power, -coefficient if key == "A" else coefficient, matrix, imaginary)
+                            MatrixTerm(power, -coefficient if key == "A" else coefficient, matrix, imaginary)
                         )
         return parts
 

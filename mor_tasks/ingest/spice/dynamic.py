@@ -7,12 +7,12 @@ from ..circuit.tokens import split_words
 from ..circuit.values import UNIT, Value
 from ..laplace.algebra import S
 from ..laplace.line import Line
-from ..laplace.sources import Control, Source
+from ..laplace.sources import Control, LaplaceSource
 from .instance import Instance
 from .linearity import TIME, combined, linear_terms
 from .passives import check_options
 from .scope import SIGNALS
-from .syntax.block import Formula, Part
+from .syntax.block import ElementCard, Formula
 from .syntax.parts import form_remedy
 
 # Start values, and options that only steer a simulator's time steps or its inverse transform.
@@ -25,7 +25,7 @@ _PER_LENGTH = ("r", "l", "g", "c", "len")
 _QUARTER_WAVE = "0.25"  # NL where only F is given
 
 
-def source_of(part: Part, instance: Instance, copies: Value) -> Source:
+def source_of(part: ElementCard, instance: Instance, copies: Value) -> LaplaceSource:
     check_options(part, ("laplace", "m", "scale", "rpar", "cpar", *_IDLE_IN_SOURCES), instance.valuation)
     scope, circuit, name = instance.valuation.scope, instance.circuit, instance.prefix + part.name
     output, *texts = part.words
@@ -51,12 +51,12 @@ def source_of(part: Part, instance: Instance, copies: Value) -> Source:
         controls[control] = controls.get(control, ZERO) + coefficient
     plus, minus = (instance.nodes[node] for node in part.nodes)
     instance.add_parallel_parasitics(part, part.options, copies)
-    return Source(
+    return LaplaceSource(
         name, (plus, minus), output == "V", {c: k * factor for c, k in controls.items()}, part.place
     )
 
 
-def _control(signal: str, part: Part, instance: Instance) -> tuple[Control, float]:
+def _control(signal: str, part: ElementCard, instance: Instance) -> tuple[Control, float]:
     names = signal[2:-1].split(",")
     if not all(names) or len(names) > (2 if signal[0] == "V" else 1):
         problem = f"cannot read '{signal}' in {part.name}"
@@ -69,7 +69,7 @@ def _control(signal: str, part: Part, instance: Instance) -> tuple[Control, floa
     return ((plus, minus), 1.0) if plus > minus else ((minus, plus), -1.0)
 
 
-def line_of(part: Part, instance: Instance, copies: Value) -> Line:
+def line_of(part: ElementCard, instance: Instance, copies: Value) -> Line:
     """A T card with Z0 and a delay, or with PSpice's values for each length; or an O card and its model."""
     deck, scope = instance.valuation.deck, instance.valuation.scope
     formulas = _model_values(part, instance) | {
@@ -104,7 +104,7 @@ def line_of(part: Part, instance: Instance, copies: Value) -> Line:
     return Line(instance.prefix + part.name, ((a, b), (c, d)), series / count, shunt * count, part.place)
 
 
-def _model_values(part: Part, instance: Instance) -> dict[str, Formula]:
+def _model_values(part: ElementCard, instance: Instance) -> dict[str, Formula]:
     deck = instance.valuation.deck
     if not part.words and part.kind == "T":
         return {}

@@ -10,13 +10,13 @@ from ..circuit.circuit import GROUND, Circuit, Port
 from ..circuit.values import UNIT, Value
 from ..laplace.builder import Demand
 from ..laplace.line import Line
-from ..laplace.sources import Source, write_out
+from ..laplace.sources import LaplaceSource, write_out
 from .dspf import cell_pins
 from .dynamic import line_of, source_of
 from .hierarchy import definition
 from .instance import Instance, Reference
 from .scope import Evaluation, Scope
-from .syntax.block import Block, Deck, Part
+from .syntax.block import Block, Deck, ElementCard
 from .valuation import Valuation
 
 
@@ -58,7 +58,7 @@ class _Expansion:
     def __init__(self, circuit: Circuit, deck: Deck, grounds: frozenset[str]) -> None:
         self.circuit, self.deck, self.grounds = circuit, deck, grounds
         self.references: list[Reference] = []
-        self.dynamic: list[Source | Line] = []
+        self.dynamic: list[LaplaceSource | Line] = []
         self.instances: dict[str, int] = {}
         self.mentions: dict[Block, set[str]] = {}
 
@@ -120,7 +120,7 @@ class _Expansion:
         for element, name in write_out(self.circuit, self.dynamic, ports, sensed, demand):
             self.references.append(Reference(element, "", [name]))
 
-    def subcircuit(self, part: Part, caller: Instance) -> None:
+    def subcircuit(self, part: ElementCard, caller: Instance) -> None:
         target, name = definition(self.deck, caller.block, part), caller.prefix + part.name
         if name.lower() in self.instances:
             raise self.duplicate(name, self.instances[name.lower()], part.place)
@@ -160,7 +160,7 @@ class _Expansion:
             self.mentions[block] = set(re.findall(r"\w+", " ".join(texts).lower())).union(*inner)
         return self.mentions[block]
 
-    def check_global_pin(self, part: Part, key: str, node: int) -> None:
+    def check_global_pin(self, part: ElementCard, key: str, node: int) -> None:
         if node != (GROUND if key in self.grounds else self.circuit.nodes.get(key)):
             raise self.deck.files.refusal(
                 part.place,

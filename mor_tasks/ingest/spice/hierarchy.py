@@ -8,10 +8,10 @@ from mor_tasks.study.settings import Study
 from ..circuit.keys import freed_names
 from ..circuit.limits import MAX_ELEMENTS, MAX_NESTING
 from .scope import Evaluation
-from .syntax.block import Block, Deck, Part
+from .syntax.block import Block, Deck, ElementCard
 
 
-def definition(deck: Deck, block: Block, instance: Part) -> Block:
+def definition(deck: Deck, block: Block, instance: ElementCard) -> Block:
     """The subcircuit that an X card in `block` names."""
     name = instance.words[0]
     if (target := block.subcircuit(name)) is None:

@@ -11,7 +11,7 @@ from ..circuit.tokens import split_words
 from ..circuit.values import NOTHING, UNIT, Value
 from .passives import PARASITICS, check_options, passive_value
 from .scope import SIGNAL
-from .syntax.block import Block, Part
+from .syntax.block import Block, ElementCard
 from .syntax.parts import ONLY_WRITTEN_PARASITICS, form_remedy
 from .valuation import Valuation
 
@@ -59,7 +59,7 @@ class Instance:
             value = _parallel(kind, Value(plain.values[k]) * factors[plain.form_of[k]], self.copies)
             self.circuit.add(kind, names[k], ends[2 * k], ends[2 * k + 1], value, plain.places[k])
 
-    def add(self, part: Part) -> None:
+    def add(self, part: ElementCard) -> None:
         if part.kind in "RLC":
             self._passive(part)
         elif part.kind in "VIP":
@@ -69,7 +69,7 @@ class Instance:
         else:
             self._controlled(part)
 
-    def has(self, part: Part) -> bool:
+    def has(self, part: ElementCard) -> bool:
         """Whether the .if branches around the part are taken."""
         test = self._value(part, part.condition) if part.condition else UNIT
         taken = self.circuit.shapes.probe(test) != 0 if test.shape else None
@@ -78,7 +78,7 @@ class Instance:
             raise self._refusal(part, problem, "Leave the parameters of .if out of [parameters].")
         return test.constant != 0 if taken is None else bool(taken.all())
 
-    def copies_of(self, part: Part) -> Value | None:
+    def copies_of(self, part: ElementCard) -> Value | None:
         """How many of the part are in parallel; None for none at all."""
         if "m" not in part.options:
             return self.copies
@@ -87,17 +87,17 @@ class Instance:
             return None
         return self.copies if own == UNIT else self.copies * own
 
-    def _value(self, part: Part, text: str) -> Value:
+    def _value(self, part: ElementCard, text: str) -> Value:
         return self.valuation.value(text, part.place)
 
-    def _first_value(self, part: Part, text: str) -> Value:
+    def _first_value(self, part: ElementCard, text: str) -> Value:
         """On a source's card a waveform may follow an option."""
         return self._value(part, (split_words(text) or [""])[0])
 
-    def _refusal(self, part: Part, problem: str, remedy: str) -> Exception:
+    def _refusal(self, part: ElementCard, problem: str, remedy: str) -> Exception:
         return self.circuit.files.refusal(part.place, problem, remedy)
 
-    def _passive(self, part: Part) -> None:
+    def _passive(self, part: ElementCard) -> None:
         value = passive_value(part, self.block, self.valuation)
         if (copies := self.copies_of(part)) is None:
             return
@@ -107,7 +107,7 @@ class Instance:
         value = _parallel(part.kind, value, copies)
         self.circuit.add(part.kind, self.prefix + part.name, plus, minus, value, part.place)
 
-    def _parasitics(self, part: Part, plus: int, minus: int, copies: Value) -> int:
+    def _parasitics(self, part: ElementCard, plus: int, minus: int, copies: Value) -> int:
         """Add LTspice's parasitics, and return the node at which the element itself now ends."""
         circuit = self.circuit
 
@@ -128,7 +128,7 @@ class Instance:
         circuit.notes.add(ONLY_WRITTEN_PARASITICS)
         return inner
 
-    def _source(self, part: Part) -> None:
+    def _source(self, part: ElementCard) -> None:
         """The waveform is of no account; a series resistance or a parallel parasitic is."""
         words = [word.lower() for word in part.words]
         # In LTspice a current source may be a load: with R= a resistor, with a table a non-linear one.
@@ -150,7 +150,7 @@ class Instance:
         self.circuit.add(kind, name, plus, minus, _parallel("R", series, self.copies), part.place)
         self.add_parallel_parasitics(part, options, self.copies)
 
-    def add_parallel_parasitics(self, source: Part, options: Mapping[str, str], copies: Value) -> None:
+    def add_parallel_parasitics(self, source: ElementCard, options: Mapping[str, str], copies: Value) -> None:
         name, (plus, minus) = self.prefix + source.name, (self.nodes[node] for node in source.nodes)
         for option in ("Rpar", "Cpar"):
             if (parallel := self._first_value(source, options.get(option.lower(), "0"))) != NOTHING:
@@ -158,7 +158,7 @@ class Instance:
                 self.circuit.add(option[0], f"{name} {option}", plus, minus, parallel, source.place)
                 self.circuit.notes.add("A source's Rpar and Cpar stay in the circuit", name)
 
-    def _controlled(self, part: Part) -> None:
+    def _controlled(self, part: ElementCard) -> None:
         check_options(part, ("gain", "ic", "m", "scale"), self.valuation)
         sensing = part.kind in "FH"
         words = [*part.words, *([part.options["gain"]] if "gain" in part.options else [])]
@@ -177,7 +177,7 @@ class Instance:
         else:
             self.circuit.control(element, *control)
 
-    def _coupling(self, part: Part) -> None:
+    def _coupling(self, part: ElementCard) -> None:
         check_options(part, ("k", "coefficient"), self.valuation)
         *inductors, factor = (*part.words, *part.options.values()) or ("",)
         if len(inductors) < 2 or self.block.model(factor):

@@ -8,7 +8,7 @@ from mor_tasks.base.host.text import suggest
 
 from ..circuit.tokens import split_words
 from ..circuit.values import NOTHING, UNIT, Value, total
-from .syntax.block import Block, Model, Part
+from .syntax.block import Block, ElementCard, Model
 from .syntax.numbers import parse_number
 from .syntax.parts import form_remedy
 from .valuation import Valuation
@@ -57,14 +57,14 @@ _SCALE_WORD = re.compile(
 )
 
 
-def check_options(part: Part, allowed: Collection[str], valuation: Valuation) -> None:
+def check_options(part: ElementCard, allowed: Collection[str], valuation: Valuation) -> None:
     for option in part.options:
         if option not in allowed:
             problem = f"the option '{option}' of {part.name} is not supported"
             raise valuation.deck.files.refusal(part.place, problem, suggest(option, sorted(allowed), most=30))
 
 
-def passive_value(part: Part, block: Block, valuation: Valuation) -> Value:
+def passive_value(part: ElementCard, block: Block, valuation: Valuation) -> Value:
     """Ohm, henry or farad of one device at its temperature, before `m`."""
     if not part.options and len(part.words) == 1 and not block.model(part.words[0]):
         return valuation.value(part.words[0], part.place)
@@ -72,7 +72,7 @@ def passive_value(part: Part, block: Block, valuation: Valuation) -> Value:
 
 
 class _Device:
-    def __init__(self, part: Part, block: Block, valuation: Valuation) -> None:
+    def __init__(self, part: ElementCard, block: Block, valuation: Valuation) -> None:
         self.part, self.valuation = part, valuation
         self.refusal, self.notes = valuation.deck.files.refusal, valuation.deck.notes
         check_options(part, _OPTIONS[part.kind], valuation)

@@ -9,7 +9,7 @@ from ..circuit.limits import MAX_SOURCE_PORTS
 from ..circuit.notes import Notes, listing
 from .dspf import with_cell_ports
 from .scope import SIGNAL
-from .syntax.block import Block, Deck, Part
+from .syntax.block import Block, Deck, ElementCard
 from .syntax.numbers import parse_number
 
 Terminals = str | tuple[str, str]
@@ -47,7 +47,7 @@ def source_terminals(deck: Deck) -> list[Terminals]:
     return list(found.values())
 
 
-def _is_wire(source: Part) -> bool:
+def _is_wire(source: ElementCard) -> bool:
     words = (*source.words, *source.options, *source.options.values())
     return source.kind == "V" and all(w.lower() == "dc" or parse_number(w, Notes()) == 0 for w in words)
 

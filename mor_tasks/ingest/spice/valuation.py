@@ -9,7 +9,7 @@ from mor_tasks.base.expressions.expression import Expression
 from ..circuit.shapes import Shapes
 from ..circuit.values import NOTHING, UNIT, Value, total
 from .scope import ROOM_TEMPERATURE, Scope
-from .syntax.block import Block, Formula, Part
+from .syntax.block import Block, ElementCard, Formula
 from .syntax.numbers import NUMBER_PATTERN, parse_number
 from .syntax.plain import PRODUCT
 
@@ -71,7 +71,7 @@ class Valuation:
             self._drifts[key] = total(UNIT, tc1 * rise, tc2 * rise * rise)
         return self._drifts[key]
 
-    def inside(self, block: Block, instance: Part, given: dict[str, str]) -> Valuation:
+    def inside(self, block: Block, instance: ElementCard, given: dict[str, str]) -> Valuation:
         """The valuation within an instance of `block` that sets the parameters `given`."""
         outer = self.scope
         while block.lexical and outer.caller and outer.block not in block.outwards():
@@ -86,7 +86,7 @@ class Valuation:
                 self._children[key] = child
         return child
 
-    def _given(self, instance: Part, given: dict[str, str]) -> dict[str, Expression]:
+    def _given(self, instance: ElementCard, given: dict[str, str]) -> dict[str, Expression]:
         """An instance's values are worked out where it stands; a name unknown there may be an earlier one."""
         values: dict[str, Expression] = {}
         for name, text in given.items():

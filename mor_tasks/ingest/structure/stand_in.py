@@ -6,20 +6,22 @@ is built from the projection, and verification solves the mesh itself.
 """
 
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from mor_tasks.base.errors import InputError, SingularError
 from mor_tasks.base.linalg.arrays import Array, Matrix, dense
-from mor_tasks.base.linalg.symmetry import transpose_sign
+from mor_tasks.base.linalg.basis import Basis
 from mor_tasks.model.mechanics.generic import corners, generic
 from mor_tasks.model.mechanics.terminals import Structure, as_network, impedance_change
-from mor_tasks.model.realization.descriptor import poles
+from mor_tasks.model.poles.normal_modes import has_rigid_mode
+from mor_tasks.model.poles.pencils import finite_poles
 from mor_tasks.model.realization.evaluate import transfer
-from mor_tasks.model.system.affine import AffineMatrix
 from mor_tasks.model.system.full import FullModel
-from mor_tasks.model.system.parameters import Band, Samples
+from mor_tasks.model.system.parameters import Band, ParameterBox, Samples
+from mor_tasks.model.system.projection import Projection
 from mor_tasks.model.system.system import ParametricSystem
 
 _SMALL = 30  # A structure with at most this many unknowns is not projected.
@@ -27,8 +29,9 @@ _SMALL = 30  # A structure with at most this many unknowns is not projected.
 _NEW = 3e-7
 _QUIET = 12  # The search ends after this many solutions in a row add no vector.
 _MOST_VECTORS = 600  # The network has twice as many unknowns, and is dense.
-_RIGID = 1e-13  # A mode is rigid if its stiffness is below this share of its inertia at the top of the band.
 _WIDER = 1.2  # Solves reach this multiple of the band's top, so that the top is not extrapolated.
+_BESIDE = 1.0001  # A solve keeps this far from a resonance, which may be undamped.
+_LOWEST = 1e-4  # In a band from DC, logarithmic samples start at this share of its top.
 
 
 def network_of(structure: Structure, band: Band | None, solver: str) -> ParametricSystem:
@@ -73,8 +76,7 @@ def _anchored(structure: Structure, band: Band) -> Structure:
     """Return a small structure unchanged, or refuse it if a rigid-body mode makes its network singular."""
     system, n = structure
     K, M = (dense(generic(system, system.G, power))[:n, :n] for power in (0, 2))
-    whole = K + (2 * np.pi * band.max) ** 2 * M
-    if np.abs(linalg.eigvals(K, whole)).min() < _RIGID:
+    if has_rigid_mode(K, M, band.max):
         raise InputError(
             "the structure can move as a rigid body, but terminals and signals of mixed units need an anchor",
             "Fix it, or add a soft spring to ground.",
@@ -92,68 +94,63 @@ def _precise(system: ParametricSystem, solver: str) -> FullModel:
     return full
 
 
-class _Basis:
-    """This class grows a real basis on a slice of the unknowns, orthonormal in the inner product `energy`."""
-
-    def __init__(self, rows: slice, energy: Matrix) -> None:
-        self._rows, self._energy = rows, sparse.csr_array(energy)[rows, rows]
-        self.vectors = np.empty((self._energy.shape[0], 0))
-
-    def extend(self, states: Array) -> None:
-        for state in states[self._rows].T:
-            size = np.sqrt(abs(np.vdot(state, self._energy @ state)))
-            for part in (state.real, state.imag):
-                for _ in range(2):
-                    part = part - self.vectors @ (self.vectors.T @ (self._energy @ part))
-                if (rest := np.sqrt(abs(part @ (self._energy @ part)))) > _NEW * size:
-                    self.vectors = np.column_stack([self.vectors, part / rest])
-
-
 def _projection(structure: Structure, full: FullModel, band: Band) -> Structure:
     """Return the structure projected onto snapshots of its states.
 
     They are taken at the corners, at random points and on resonances, until they add no new direction.
+    Motions and potentials have vectors of their own, orthonormal in their energies.
     """
-    system, motions, rng = structure.system, structure.motions, np.random.default_rng(0)
-    K, M = (generic(system, system.G, power) for power in (0, 2))
-    top, box = 2 * np.pi * _WIDER * band.max, system.box
-    bases = [_Basis(slice(motions), K + top**2 * M), _Basis(slice(motions, None), -K)]
-    points, quiet, count = corners(system), 0, 0
-    while quiet < _QUIET or count < len(points):
-        point = points[count] if count < len(points) else box.from_unit(rng.random((1, len(box.varying))))[0]
-        peaks = poles(_projected(full, bases).system, point).imag if count % 3 == 2 else np.empty(0)
-        peaks = peaks[(peaks > 2 * np.pi * band.min / _WIDER) & (peaks < top)]
-        lowest = 2 * np.pi * band.min / top or 1e-4
-        share = rng.uniform(lowest, 1) if count % 3 else lowest ** rng.random()
-        omega = 1.0001 * rng.choice(peaks) if len(peaks) else top * share
-        before, count = sum(basis.vectors.shape[1] for basis in bases), count + 1
+    system = structure.system
+    is_motion = np.arange(system.order) < structure.motions
+    basis = Basis(system.order, _energy(structure, 2 * np.pi * _WIDER * band.max))
+    # K V suffers as much cancellation as a solve does, so it takes extended precision too.
+    projection = Projection(full.for_projection, basis)
+    rng = np.random.default_rng(0)
+    points = corners(system)
+    quiet = 0
+    for step in count():
+        if quiet >= _QUIET and step >= len(points):
+            break
+        point = points[step] if step < len(points) else _random_point(system.box, rng)
+        omega = _next_frequency(step, projection.reduced(), point, band, rng)
         try:
             states = full.at(1j * omega, point, dual=False).primal
         except SingularError:  # on an undamped resonance
-            if count > _MOST_VECTORS:
+            if step > _MOST_VECTORS:
                 raise
             continue
-        for basis in bases:
-            basis.extend(states)
-        order = sum(basis.vectors.shape[1] for basis in bases)
-        if order > _MOST_VECTORS:
+        added = sum(basis.extend(states * rows[:, None], least=_NEW) for rows in (is_motion, ~is_motion))
+        if len(basis) > _MOST_VECTORS:
             problem = f"the structure needs more than {_MOST_VECTORS} shapes over this band and these ranges"
             raise InputError(problem, "Narrow them, or give it fewer terminals, inputs and outputs.")
-        quiet = quiet + 1 if order == before else 0
-    return _projected(full, bases)
+        quiet = 0 if added else quiet + 1
+    moves = basis.vectors[is_motion].any(axis=0)
+    motions_first = np.eye(len(basis))[:, np.argsort(~moves, kind="stable")]
+    small = projection.reduced().project(motions_first)
+    return Structure(replace(small, C=small.B.T), int(moves.sum()))
 
 
-def _projected(full: FullModel, bases: list[_Basis]) -> Structure:
-    """Return the Galerkin projection of the structure onto the bases of its motions and potentials.
+def _energy(structure: Structure, omega: float) -> Matrix:
+    """Return the matrix of the energy at this angular frequency, with no coupling between the two fields."""
+    system, n = structure
+    K = sparse.csr_array(generic(system, system.G, 0))
+    M = sparse.csr_array(generic(system, system.G, 2))
+    return sparse.block_diag([(K + omega**2 * M)[:n, :n], -K[n:, n:]], format="csr")
 
-    K V suffers as much cancellation as a solve does, so it takes extended precision too.
-    """
-    system = full.system
-    V = dense(sparse.block_diag([basis.vectors for basis in bases]))
-    matrices = []
-    for given, precise in zip(system.G.matrices, full.for_projection.G.matrices, strict=True):
-        reduced = V.T @ np.asarray(precise @ V, dtype=float)
-        matrices.append((reduced + reduced.T) / 2 if transpose_sign(given) == 1 else reduced)
-    G = AffineMatrix((V.shape[1],) * 2, tuple(matrices), system.G.terms)
-    B = system.B.map(lambda F: np.asarray(F.T @ V).T, (V.shape[1], system.inputs))
-    return Structure(replace(system, G=G, B=B, C=B.T), bases[0].vectors.shape[1])
+
+def _random_point(box: ParameterBox, rng: np.random.Generator) -> Array:
+    return np.asarray(box.from_unit(rng.random((1, len(box.varying))))[0])
+
+
+def _next_frequency(
+    step: int, small: ParametricSystem, point: Array, band: Band, rng: np.random.Generator
+) -> float:
+    """Return an angular frequency: in turn on a logarithmic axis, on a linear one, and at a resonance."""
+    top = 2 * np.pi * _WIDER * band.max
+    lowest = 2 * np.pi * band.min / top or _LOWEST
+    if step % 3 == 0:
+        return float(top * lowest ** rng.random())
+    anywhere = top * rng.uniform(lowest, 1)
+    peaks = finite_poles(small, point).imag if step % 3 == 2 else np.empty(0)
+    peaks = peaks[(peaks > 2 * np.pi * band.min / _WIDER) & (peaks < top)]
+    return float(_BESIDE * rng.choice(peaks) if len(peaks) else anywhere)

@@ -21,7 +21,7 @@ AS_PORTS = "The data holds only some modes of its pairs, so the model's ports ar
 
 
 @dataclass(frozen=True)
-class Modes:
+class MixedModes:
     """This class holds the kind ("d", "c" or "s") of each row of S, and the row's pins, counted from 0.
 
     The kinds are differential, common and single-ended. A pair's first pin is positive.
@@ -68,16 +68,16 @@ class Modes:
         return list(zip(self.kinds, self.pins, strict=True))
 
 
-def parse_order(text: str) -> Modes:
+def parse_order(text: str) -> MixedModes:
     """Read modes in the spelling of [Mixed-Mode Order], such as `D1,2 C1,2 S3`."""
     found = _MODE.findall(text)
-    return Modes(
+    return MixedModes(
         tuple(kind.lower() for kind, *_ in found),
         tuple(tuple(int(pin) - 1 for pin in pins if pin) for _, *pins in found),
     )
 
 
-def modes_in_comments(comments: str, z0: Array, notes: list[str]) -> tuple[Modes | None, Array]:
+def modes_in_comments(comments: str, z0: Array, notes: list[str]) -> tuple[MixedModes | None, Array]:
     """Return the modes that an analyser's header names, if any, and the reference impedances of the rows.
 
     Version 1 has no keyword for modes. `z0` is (..., ports); one value for all rows is that of the pins.
@@ -104,17 +104,17 @@ def modes_in_comments(comments: str, z0: Array, notes: list[str]) -> tuple[Modes
     return modes, z0
 
 
-def _assigned(comments: str, ports: int) -> Modes | None:
+def _assigned(comments: str, ports: int) -> MixedModes | None:
     """Read lines like `1 -> D1,2`, which map rows to the analyser's test ports. Pins follow port order."""
     lines = _ASSIGNMENT.findall(comments)
     if [int(row) for row, _ in lines] != list(range(1, ports + 1)):
         return None
     modes = parse_order(" ".join(text if text[0].isalpha() else f"s{text}" for _, text in lines))
     order = sorted({pin for pins in modes.pins for pin in pins})
-    return Modes(modes.kinds, tuple(tuple(map(order.index, pins)) for pins in modes.pins))
+    return MixedModes(modes.kinds, tuple(tuple(map(order.index, pins)) for pins in modes.pins))
 
 
-def _in_column_titles(comments: str, ports: int) -> Modes | None:
+def _in_column_titles(comments: str, ports: int) -> MixedModes | None:
     """Read column titles like `Sdd11 Sdc11`, in which a pair counts as one port. Pins follow port order."""
     titles = _COLUMN.findall(comments.lower())
     entries = list(dict.fromkeys(((a, int(i)), (b, int(j))) for a, b, i, j in titles))
@@ -130,13 +130,15 @@ def _in_column_titles(comments: str, ports: int) -> Modes | None:
         )
     widths = {number: len(_VOLTAGES[kind]) for kind, number in rows}
     starts = {number: sum(width for n, width in widths.items() if n < number) for number in widths}
-    return Modes(
+    return MixedModes(
         tuple(kind for kind, _ in rows),
         tuple(tuple(range(starts[number], starts[number] + widths[number])) for _, number in rows),
     )
 
 
-def modes_of_network(kinds: Sequence[str], names: Sequence[str] | None) -> tuple[Modes, list[str] | None]:
+def modes_of_network(
+    kinds: Sequence[str], names: Sequence[str] | None
+) -> tuple[MixedModes, list[str] | None]:
     """Return the modes that scikit-rf's `port_modes` stand for, and the names of the pins if it kept them.
 
     It reads a file's pair into the places of its two pins, the differential mode first. Its `se2gmm` puts
@@ -147,7 +149,7 @@ def modes_of_network(kinds: Sequence[str], names: Sequence[str] | None) -> tuple
     if names and all(named) and order.rstrip("s") == "d" * pairs + "c" * pairs:
         pins = [(2 * k, 2 * k + 1) for k in range(pairs)] * 2 + [(k,) for k in range(2 * pairs, len(order))]
         restored = [name for match in named if match for name in match.groups()]
-        return Modes(tuple(kinds), tuple(pins)), [*restored, *names[2 * pairs :]]
+        return MixedModes(tuple(kinds), tuple(pins)), [*restored, *names[2 * pairs :]]
     if order.replace("s", "") != "dc" * pairs:
         raise InputError(
             f"the network's modes are {order.upper()}, which does not tell the pins of each pair",
@@ -157,4 +159,4 @@ def modes_of_network(kinds: Sequence[str], names: Sequence[str] | None) -> tuple
         k: match.span() for match in re.finditer("ds*c", order) for k in (match.start(), match.end() - 1)
     }
     own = tuple((places[k][0], places[k][1] - 1) if k in places else (k,) for k in range(len(order)))
-    return Modes(tuple(kinds), own), None
+    return MixedModes(tuple(kinds), own), None

@@ -5,12 +5,12 @@ from typing import Any
 from mor_tasks.base.errors import InputError
 from mor_tasks.base.linalg.arrays import Array
 
-from .modes import AS_PORTS, Modes, modes_in_comments, modes_of_network
+from .modes import AS_PORTS, MixedModes, modes_in_comments, modes_of_network
 
 _PASS_THE_FILE = "Pass the file's path instead."
 
 
-def modes_and_references(network: Any, notes: list[str]) -> tuple[Modes | None, Array, list[str] | None]:
+def modes_and_references(network: Any, notes: list[str]) -> tuple[MixedModes | None, Array, list[str] | None]:
     """Return a network's mixed modes, if any, its rows' reference impedances (N, ports) and pin names."""
     comments = "\n".join(
         getattr(network, key, None) or "" for key in ("comments", "comments_after_option_line")

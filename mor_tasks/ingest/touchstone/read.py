@@ -19,7 +19,7 @@ from mor_tasks.study.settings import Study
 from ..files.packed import bare_name, unpack
 from .impedances import port_impedances
 from .layout import Layout, read_layout
-from .modes import Modes, modes_in_comments, parse_order
+from .modes import MixedModes, modes_in_comments, parse_order
 from .samples import sampled_network
 
 
@@ -107,7 +107,7 @@ def _as_scattering(layout: Layout, matrices: Array, z0: Array) -> Array:
         raise layout.fault(None, problem, "Change the reference impedance.") from None
 
 
-def _stated_modes(layout: Layout, z0: Array) -> tuple[Modes | None, Array]:
+def _stated_modes(layout: Layout, z0: Array) -> tuple[MixedModes | None, Array]:
     """Return the modes of [Mixed-Mode Order], if any, and the reference impedance of each row of S."""
     if "mixed-mode order" not in layout.keywords:
         return None, z0

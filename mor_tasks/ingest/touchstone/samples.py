@@ -9,12 +9,13 @@ import skrf
 
 from mor_tasks.base.errors import InputError
 from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.measures.kinds import MEASURES
 from mor_tasks.model.system.sampled import SampledNetwork
 from mor_tasks.model.system.system import Ports
 from mor_tasks.study.keys import refuse_other_keys
 from mor_tasks.study.settings import Study
 
-from .modes import Modes
+from .modes import MixedModes
 from .network import modes_and_references
 from .waves import renormalised
 
@@ -55,7 +56,7 @@ def sampled_network(
     *,
     names: Sequence[str] | None = None,
     definition: str = "power",
-    modes: Modes | None = None,
+    modes: MixedModes | None = None,
     usual: Array | float = 50.0,
     notes: Sequence[str] = (),
     path: Path | None = None,
@@ -120,7 +121,8 @@ def _check_study(study: Study) -> None:
         for table in ("reduction", "training", "verification")
         for key, value in getattr(study, table).model_dump(exclude_defaults=True).items()
     }
-    harmless = {"reduction.error": ("absolute", "any-circuit"), "verification.proof": ("off",)}
+    measures = [traits.name for traits in MEASURES if traits.suits_data]
+    harmless: dict[str, Sequence[str]] = {"reduction.error": measures, "verification.proof": ["off"]}
     for key, value in given.items():
         if key not in ("reduction.tolerance", "reduction.max_order") and value not in harmless.get(key, ()):
             remedy = 'Remove it. A fit takes a tolerance, max_order, and error = "absolute" or "any-circuit".'

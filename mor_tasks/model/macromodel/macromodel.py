@@ -16,14 +16,14 @@ from mor_tasks.base.host.numbers import hertz, number
 from mor_tasks.base.host.threads import parallel_map, single_blas_thread
 from mor_tasks.base.linalg.arrays import Array
 
-from ..measures.loads import describe_loads
-from ..measures.measure import ENTRY_FLOOR, surroundings
+from ..measures.kinds import RELATIVE, Traits, traits_of
 from ..mechanics.terminals import at_pins
+from ..poles.pencils import poles_up_to
+from ..poles.sweeps import resolving_frequencies
 from ..realization.descriptor import Descriptor, descriptor
 from ..realization.evaluate import ACCURACY, transfer
 from ..realization.modal_form import ModalForm, StateSpace
 from ..realization.network import ports_of, terminated
-from ..realization.poles import poles_up_to, resolving_frequencies
 from ..realization.probe import FAITHFUL
 from ..realization.realise import FEW_PROBES, realise
 from ..realization.transient import integrate, step
@@ -48,7 +48,7 @@ class Accuracy:
     """This is what a run established about a macromodel. The names are those of `summary.json`."""
 
     status: str = "unverified"
-    error: str = "relative"
+    error: str = RELATIVE.name
     tolerance: float | None = None
     error_bound: float | None = None
     certificate: str = "none"
@@ -59,6 +59,11 @@ class Accuracy:
     full_order: int | None = None
     loads: tuple[float, float] | None = None
     proof: Proof = field(default_factory=Proof)
+
+    @property
+    def measure(self) -> Traits:
+        """Return the traits of the measure that `error` names."""
+        return traits_of(self.error)
 
     @property
     def is_fit(self) -> bool:
@@ -133,7 +138,7 @@ class Macromodel:
             *((p.name, f"{p.min:g} to {p.max:g}, nominal {p.nominal:g}") for p in self.parameters),
         ]
         if accuracy.verified_error is not None:
-            loads = f", {describe_loads(accuracy.loads, accuracy.error)}" if accuracy.loads else ""
+            loads = f", {accuracy.measure.where_it_holds(accuracy.loads)}" if accuracy.loads else ""
             measure = f"{accuracy.error}, tolerance {number(accuracy.tolerance)}"
             facts.append(("verified error", f"{number(accuracy.verified_error)} ({measure}){loads}"))
         findings = (("stable", accuracy.stable), ("passive", accuracy.passive))
@@ -471,15 +476,15 @@ class Macromodel:
     @property
     def _sweep_accuracy(self) -> float:
         """Return what a fast sweep may lose, relative to the largest entry."""
-        return min(ACCURACY, 1e-5 * ENTRY_FLOOR) if self.accuracy.error == "entrywise" else ACCURACY
+        return min(ACCURACY, 1e-5 * self.accuracy.measure.smallest_entry)
 
     def _under_load(self, S: Array, other: Array) -> Array:
         """Return another form's error under load, scaled so that FAITHFUL is the export's share."""
         accuracy, ports = self.accuracy, self.system.ports
-        if not (accuracy.loads and accuracy.tolerance and ports):
+        loads = accuracy.measure.evaluator(accuracy.loads, ports.z0) if accuracy.loads and ports else None
+        if not (loads and accuracy.tolerance):
             return np.zeros(len(S))
         allowed = _EXPORT_SHARE * accuracy.tolerance
-        loads = surroundings(accuracy.error, accuracy.loads, ports.z0)
         error = loads.bound(S[:, None], np.zeros(S.shape), other[:, None], np.inf, strict=False)
         return np.asarray(FAITHFUL * error / allowed)
 

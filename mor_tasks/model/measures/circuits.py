@@ -27,6 +27,8 @@ from mor_tasks.base.linalg import chebyshev
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.base.linalg.stacks import frobenius, inverse_root, laid_out, product, spectral_norm
 
+from ..poles.pencils import eigenvalues, lossless
+from ..realization.descriptor import Descriptor
 from .loads import PAD, Loads
 
 # Over an interval the weights are polynomials with this many terms, so that they can follow a lossless
@@ -69,7 +71,9 @@ class Circuits(Loads):
                 if S.shape[1] > 1:
                     return self._over_intervals(S[part], radius[part], S[part] - Sr[part], floor)
                 left, right, passive = self._weights(laid_out(S[part, 0]))
-                eta = self.weighted(left, right, S[part, 0] - Sr[part, 0], radius[part], floor)
+                eta = self.weighted(
+                    left[:, None], right[:, None], S[part, 0] - Sr[part, 0], radius[part], floor
+                )
             return np.where(passive | (not strict), eta, np.inf)
 
         size = _BATCH_ENTRIES // (S.shape[1] * len(self.z0) ** 2)
@@ -83,8 +87,9 @@ class Circuits(Loads):
     def weighted(self, left: Array, right: Array, difference: Array, radius: Array, floor: float) -> Array:
         """Return the bound (N,) at samples whose weights L and R are already known from `transforms`.
 
-        `difference` is S - Sr or its negative. All arrays are (N, ports, ports).
+        `difference` is S - Sr or its negative, and like `radius` is (N, ports, ports).
         """
+        left, right = left[:, 0], right[:, 0]
         with np.errstate(all="ignore"):
             eta = spectral_norm(product(product(left, laid_out(difference)), right), floor)
             return _change(eta + _spread(np.abs(left), radius, np.abs(right), floor))
@@ -98,13 +103,17 @@ class Circuits(Loads):
             np.diag(top) - product(shifted.conj().mT * curvature, shifted),
         )
 
-    def as_contraction(self) -> tuple[Array, Array, Array]:
-        """Return the diagonals left, centre and right, each (ports,), that map S to a contraction.
+    def peak_roots(self, model: Descriptor, top: float) -> Array:
+        """Return the roots, accurate up to `top` rad/s, near which the network's loss dips.
 
-        Qr is singular where left (S + centre) right has a gain of one.
+        Qr is singular where sqrt(curvature) (S + centre) / sqrt(highest) has a gain of one.
         """
-        centre, curvature, top = self._quadratic
-        return np.sqrt(curvature), centre, 1 / np.sqrt(top)
+        centre, curvature, highest = self._quadratic
+        try:
+            roots = eigenvalues(lossless(model, np.sqrt(curvature), centre, 1 / np.sqrt(highest)), top)
+        except np.linalg.LinAlgError:
+            return np.empty(0)
+        return roots[roots.real <= 0]
 
     @cached_property
     def _quadratic(self) -> tuple[Array, Array, Array]:

@@ -8,7 +8,6 @@ t (I - S g)^-1 S t - g, and the difference of two networks there is exactly
 So one solve at z0 serves every load.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +17,9 @@ from mor_tasks.base.host.threads import chunks, parallel_map
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.base.linalg.chebyshev import magnitude
 from mor_tasks.base.linalg.stacks import gathered, inverse, product
+
+from ..poles.pencils import eigenvalues, loaded
+from ..realization.descriptor import Descriptor
 
 DEFAULT_LOADS = (1e-3, 1e6)
 """Ohms: from the ESR of a ceramic capacitor to the input of a probe."""
@@ -100,6 +102,22 @@ class Loads:
         )
         return left, right
 
+    def weighted(self, left: Array, right: Array, difference: Array, radius: Array, floor: float) -> Array:
+        """Return an estimate (N,) of the error, at samples whose weights from `transforms` are known.
+
+        `difference` is S - Sr or its negative, and like `radius` is (N, ports, ports).
+        """
+        error = np.abs(product(product(left, difference[:, None]), right))
+        if radius.any():
+            error += product(product(np.abs(left), radius[:, None]), np.abs(right))
+        return np.asarray(error.max(axis=(1, 2, 3)))
+
+    def peak_roots(self, model: Descriptor, top: float) -> Array:
+        """Return the poles under the lowest and the highest load, accurate up to `top` rad/s."""
+        z0 = np.array(self.z0)
+        pencils = [loaded(model, (z - z0) / (z + z0)) for z in (self.low, self.high)]
+        return np.concatenate([eigenvalues(pencil, top) for pencil in pencils])
+
     def _critical(self, S: Array) -> tuple[Array, Array]:
         """Return the sample indices and log z at which a load can cancel a negative resistance.
 
@@ -168,26 +186,6 @@ class Loads:
                 np.r_[middle, last],
             )
         return np.asarray(np.maximum(largest, between))
-
-
-def describe_loads(loads: Sequence[float] | None, error: str) -> str:
-    """Return the words that complete "The error holds ..." for S-parameters in that measure."""
-    if not loads:
-        return "for the reference impedance"
-    low, high = loads
-    span = f"of {ohms(low)}" if low == high else f"from {ohms(low)} to {ohms(high)}"
-    if error != "any-circuit":
-        return f"for equal resistive loads {span}"
-    return (
-        f"in any passive circuit: for any load {span}, and for unequal, reactive or coupled ones with "
-        f"{ohms(low / PAD)} in series and {ohms(high * PAD)} in shunt"
-    )
-
-
-def between_loads(loads: Sequence[float] | None, error: str) -> str:
-    """Return the caveat to print after a bound that is only an estimate between loads, or else nothing."""
-    sampled = error == "any-load" and loads and loads[0] < loads[1]
-    return "; between the loads evaluated it is an estimate" if sampled else ""
 
 
 def ohms(value: float) -> str:

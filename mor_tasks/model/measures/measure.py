@@ -1,6 +1,7 @@
 """Turn the entries of H - Hr into one number for each sample, in any of the five error measures."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,17 +9,18 @@ from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.base.linalg.chebyshev import magnitude
 from mor_tasks.base.linalg.stacks import product
 
-from .circuits import Circuits
+from ..poles.pencils import eigenvalues, inverted
+from ..realization.descriptor import Descriptor
+from .kinds import ABSOLUTE, ANY_LOAD, ENTRY_FLOOR, Traits, traits_of
 from .loads import Loads
 
-ENTRY_FLOOR = 1e-8
-"""Under "entrywise", no entry counts as smaller than this share of the largest: -160 dB. At the default
-tolerance that asks for eleven digits, and few models keep more."""
-
-UNDER_LOAD = ("any-load", "any-circuit")
-"""These measures take the error of S in other surroundings than the reference impedance."""
-
+# At DC, a value below this share of its reference counts as zero.
 _NOTHING = 1e-12
+# Under "entrywise", the zeros of each entry are sought only in a response with at most this many entries.
+_MOST_ENTRIES = 9
+# Under a relative measure, an enclosure's radius is set from the response at the ends of its disc. It must
+# also do for an antiresonance between them, which may be lower by this factor.
+_ANTIRESONANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -42,14 +44,46 @@ class ErrorMeasure:
     tolerance: float = 0.0
     loads: Loads | None = None
 
+    @classmethod
+    def of(
+        cls, traits: Traits, peak: float, tolerance: float, loads: Sequence[float], z0: Sequence[float]
+    ) -> "ErrorMeasure":
+        """Return the measure of a network with these z0. The `loads`, in ohm, count if it is under load."""
+        return cls(traits.name, peak, tolerance, traits.evaluator(loads, z0))
+
+    @property
+    def traits(self) -> Traits:
+        return traits_of(self.kind)
+
     @property
     def is_relative(self) -> bool:
-        return self.kind in ("relative", "entrywise")
+        return self.traits.is_relative
+
+    @property
+    def load_range(self) -> tuple[float, float] | None:
+        return (self.loads.low, self.loads.high) if self.loads else None
+
+    @property
+    def amplification(self) -> float:
+        """The most by which the surroundings can magnify a small error at z0."""
+        return self.loads.amplification if self.loads else 1.0
+
+    def within(self, spread: float) -> "ErrorMeasure":
+        """Return the measure for equal resistive loads that are at most that factor from z0."""
+        if self.loads is None:
+            return self
+        if spread == 1:  # At z0 alone the plain measure is no looser, and cheaper.
+            return replace(self, kind=ABSOLUTE.name, loads=None)
+        low, high, z0 = self.loads.low, self.loads.high, self.loads.z0
+        if spread < np.inf:
+            low = min(min(z0), max(low, min(z0) / spread))
+            high = max(max(z0), min(high, max(z0) * spread))
+        return ErrorMeasure.of(ANY_LOAD, self.peak, self.tolerance, (low, high), z0)
 
     @property
     def unit(self) -> float:
         """The error, in this measure, of being wrong by the whole response."""
-        return self.peak if self.kind == "absolute" else 1.0
+        return self.peak if self.traits.has_unit else 1.0
 
     @property
     def accuracy(self) -> float:
@@ -58,7 +92,7 @@ class ErrorMeasure:
         It is zero under "entrywise", where the smallest entry counts.
         """
         share = min(1e-5, 2e-3 / self.loads.amplification) if self.loads else 1e-5
-        return 0.0 if self.kind == "entrywise" else share * min(self.tolerance / self.unit, 1e-3)
+        return 0.0 if self.traits.by_entry else share * min(self.tolerance / self.unit, 1e-3)
 
     def error(self, H: Array, reduced: Array, frequencies: Array, floor: float = 0.0) -> Array:
         """Return the error (N,) of responses (N, outputs, inputs). Below `floor` it may be overstated."""
@@ -105,7 +139,7 @@ class ErrorMeasure:
         least, most = np.maximum(np.abs(H) - radius, 0), np.abs(H) + radius
         vanishes = most.max(axis=(1, 2), keepdims=True) <= negligible * self.peak
         largest = np.where(vanishes, self.peak, least.max(axis=(1, 2), keepdims=True))
-        if self.kind == "relative":
+        if not self.traits.by_entry:
             return largest
         return np.where(most <= negligible * largest, largest, np.maximum(least, ENTRY_FLOOR * largest))
 
@@ -120,10 +154,53 @@ class ErrorMeasure:
         left, right = (np.eye(H.shape[k]) / root.min(axis=3 - k)[:, None, None, :] for k in (1, 2))
         return left, right
 
+    def error_gram(self, error: Array, H: Array, frequencies: Array, dual: bool) -> Array:
+        """Return the Gram matrix of one sample's weighted error, over the inputs, or with `dual` the outputs.
 
-def surroundings(kind: str, loads: tuple[float, float], z0: tuple[float, ...]) -> Loads:
-    """Return the evaluator of "any-circuit" or "any-load" for this range of loads."""
-    return (Circuits if kind == "any-circuit" else Loads)(*loads, tuple(z0))
+        H is (1, outputs, inputs). The leading eigenvectors, times the weights of `merged`, are the directions
+        in which the error counts most.
+        """
+        if self.traits.by_entry:  # A mix of columns would hide the small entries.
+            shares = np.abs(error) / self.scale(H, frequencies)[0]
+            return np.diag(shares.max(axis=1 if dual else 0) ** 2)
+        left, right = merged(*self.transforms(H, frequencies))
+        weighted = right[0].T @ error.T @ left[0].T if dual else left[0] @ error @ right[0]
+        return np.asarray(weighted.conj().T @ weighted)
+
+    def radius_for(self, share: float, H: Array) -> Array:
+        """Return the radius that takes this share of the tolerance, on a disc with H at its ends."""
+        share *= _ANTIRESONANCE if self.is_relative else 1
+        scale = self.scale(H, np.ones(len(H))).min(axis=0)
+        magnified = self.loads.amplification * H.shape[1] if self.loads else 1
+        return np.asarray(share * self.tolerance * scale / magnified)
+
+    def peaks_at_zeros(self, entries: int) -> bool:
+        """Return whether the error can peak at the zeros of a response with so many entries.
+
+        The largest of several entries seldom vanishes, so only "entrywise" needs the zeros of each.
+        """
+        return self.is_relative and entries <= (_MOST_ENTRIES if self.traits.by_entry else 1)
+
+    def zeros(self, model: Descriptor, top: float) -> Array:
+        """Return the zeros, accurate up to `top` rad/s, of the entries that the measure divides by."""
+        entries = np.ndindex(*model.D.shape) if self.peaks_at_zeros(model.D.size) else ()
+        found = [eigenvalues(inverted(model, *entry), top) for entry in entries]
+        return np.concatenate([np.empty(0, dtype=complex), *found])
+
+    def peak_roots(self, model: Descriptor, top: float) -> Array:
+        """Return the roots, accurate up to `top` rad/s, near which the error can peak.
+
+        They are the poles, the zeros that the measure divides by, and what the surroundings add.
+        """
+        under_load = self.loads.peak_roots(model, top) if self.loads else np.empty(0)
+        return np.concatenate([eigenvalues(model, top), self.zeros(model, top), under_load])
+
+    def cancelling_load(self, S: Array) -> float | None:
+        """Return the load in ohm that nearly cancels a negative resistance of S (ports, ports), if any."""
+        if self.loads is None or not self.traits.samples_loads:
+            return None
+        load = self.loads.cancelled(S[None])[0]
+        return None if np.isnan(load) else float(load)
 
 
 def merged(left: Array, right: Array) -> tuple[Array, Array]:

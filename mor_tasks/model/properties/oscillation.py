@@ -6,9 +6,9 @@ import numpy as np
 
 from mor_tasks.base.linalg.arrays import Array
 
+from ..poles.pencils import loaded
 from ..realization.descriptor import descriptor
 from ..realization.network import ports_of, terminated
-from ..realization.poles import loaded
 from ..system.system import ParametricSystem
 from .stability import unstable_poles
 

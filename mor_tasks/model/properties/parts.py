@@ -20,7 +20,7 @@ FINEST = 1e-10
 _RESOLVED = 0.008
 
 
-class Part(NamedTuple):
+class SinglePart(NamedTuple):
     """This class describes a network that is a single impedance.
 
     `resolved` (N,) marks the samples where the data is precise enough to show the real part.
@@ -29,6 +29,17 @@ class Part(NamedTuple):
     mounting: Mounting
     z0: float
     resolved: Array
+
+    @property
+    def mode_reference(self) -> float:
+        """The impedance in ohm that the ports together show to the part."""
+        return self.z0 * {"one-port": 1.0, "series": 2.0, "shunt": 0.5}[self.mounting]
+
+    def reflections(self, S: Array) -> Array:
+        """Return the reflection (N,) of the one mode of the ports that excites the part."""
+        Z = self.impedance(S)
+        with np.errstate(all="ignore"):
+            return np.asarray((Z - self.mode_reference) / (Z + self.mode_reference))
 
     def impedance(self, S: Array) -> Array:
         """Return the part's impedance (N,) in ohm, from S (N, ports, ports)."""
@@ -75,13 +86,13 @@ def from_finest_entries(data: SampledNetwork, rounding: Array) -> tuple[Array, A
     return S, np.broadcast_to(least[:, None, None], S.shape)
 
 
-def part_of(data: SampledNetwork, uncertainty: Array) -> Part | None:
+def part_of(data: SampledNetwork, uncertainty: Array) -> SinglePart | None:
     """Recognise a one-port, or a part in series with a line or across it. `uncertainty` (N,) is that of S."""
     S, z0 = data.S, data.ports.z0
     mounting = "one-port" if len(z0) == 1 else two_port_mounting(S, z0)
     if mounting is None or min(z0) < max(z0):
         return None
-    part = Part(mounting, z0[0], np.empty(0))
+    part = SinglePart(mounting, z0[0], np.empty(0))
     Z, step = part.impedance(S), 1e-7 * np.eye(S[0].size).reshape(-1, 1, *S.shape[1:])
     with np.errstate(all="ignore"):
         slope = np.max([np.abs(part.impedance(S + change) - Z) for change in step], axis=0) / 1e-7

@@ -22,11 +22,12 @@ _STRUCTURE = (
 
 
 def check_passivity(
-    full: ParametricSystem, reduced: ParametricSystem, points: Array, evidence: Array
+    full: ParametricSystem | None, reduced: ParametricSystem, points: Array, evidence: Array
 ) -> Finding:
     """By structure over the box, else by the Hamiltonian test at `points` (N, d), up to the first that fails.
 
-    `evidence` (M, ports, ports) are responses of the original. If that is active, passivity is not required.
+    `evidence` (M, ports, ports) are responses of the original. If its equations, `full`, are known and it is
+    active, passivity is not required.
     """
     if reduced.ports is None:
         return Finding(None, "The model is no network of ports, so passivity has no meaning.")
@@ -40,12 +41,17 @@ def check_passivity(
     if not reduced.is_parametric or not len(points):
         points = reduced.box.nominal[None]
     # Near a pole of Y or Z, rounding alone makes the response of a passive original look active.
-    active = _delivers_power(evidence, reduced.ports.response) and not is_passive_by_structure(full)
+    active = (
+        full is not None
+        and _delivers_power(evidence, reduced.ports.response)
+        and not is_passive_by_structure(full)
+    )
     unproven = [point for point in points if not is_passive_by_structure(reduced, point)]
     for point in unproven:
         found = activity(reduced, point)
         if not found.passive:
-            active = active or _original_is_active(full, point, found, reduced.ports.response)
+            if full is not None and not active:
+                active = _original_is_active(full, point, found, reduced.ports.response)
             return _violation(found, reduced.box.named(point), active)
     where = f" at the {len(points)} parameter points tested" if reduced.is_parametric else ""
     why = "the Hamiltonian pencil shows no band that delivers power" if unproven else _STRUCTURE

@@ -3,19 +3,17 @@
 import numpy as np
 from scipy import linalg
 
-from mor_tasks.base.errors import SingularError
 from mor_tasks.base.host.threads import parallel_map
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.base.linalg.definite import is_semidefinite
 
-from ..realization.descriptor import poles
+from ..poles.pencils import finite_poles
+from ..poles.sparse_model import ON_AXIS, is_pole_of
 from ..system.full import FullModel
 from ..system.system import ParametricSystem
 from .finding import Finding
 
 _ROUNDING = 1e-11
-_ON_AXIS = 1e-9
-_NEWTON_STEPS = 20
 
 
 def is_dissipative(system: ParametricSystem, points: Array) -> bool:
@@ -43,8 +41,8 @@ def unstable_poles(system: ParametricSystem, point: Array) -> Array:
 
     They are in rad/s, with one of each conjugate pair.
     """
-    found = poles(system, point)
-    slack = _ON_AXIS * np.abs(found) + 1e-13 * (np.median(np.abs(found)) if len(found) else 0)
+    found = finite_poles(system, point)
+    slack = ON_AXIS * np.abs(found) + 1e-13 * (np.median(np.abs(found)) if len(found) else 0)
     found = found[(found.real > slack) & (found.imag >= 0)]
     return np.asarray(found[np.argsort(-found.real)])
 
@@ -61,34 +59,10 @@ def first_instability(system: ParametricSystem, points: Array) -> tuple[Array, A
     return None
 
 
-def is_pole_of(full: FullModel, point: Array, guesses: Array) -> bool:
-    """Return whether inverse iteration from one of the guesses finds an unstable pole of the full model."""
-    G, values = full.system.G, full.system.values(point)
-    damping, mass = G.coefficient(1, values), G.coefficient(2, values)
-    for guess in guesses[np.argsort(np.abs(guesses))][:3]:
-        s, x = complex(guess) * (1 + 1e-6), np.random.default_rng(0).standard_normal((G.shape[0], 1))
-        for _ in range(_NEWTON_STEPS):
-            try:
-                y = full.at(s, point, dual=False).factors.solve(damping @ x + 2 * s * (mass @ x))
-            except SingularError:
-                step = 0j
-            else:
-                step = complex(np.vdot(x, x) / np.vdot(x, y)) if y.any() else complex(np.inf)
-                x = y / (np.linalg.norm(y) or 1)
-            if not np.isfinite(step):
-                break
-            s -= step
-            if abs(step) <= 1e-10 * abs(s):
-                if s.real > 10 * _ON_AXIS * abs(s) and abs(s) > 1e-3 * abs(guess):
-                    return True
-                break
-    return False
-
-
-def check_stability(full: FullModel, reduced: ParametricSystem, points: Array) -> Finding:
+def check_stability(full: FullModel | None, reduced: ParametricSystem, points: Array) -> Finding:
     """Check the reduced model's stability at the points (N, d).
 
-    An instability that the full model shares does not count against the macromodel.
+    An instability that the full model shares, if there is one, does not count against the macromodel.
     """
     if reduced.is_complex:
         return Finding(
@@ -105,7 +79,7 @@ def check_stability(full: FullModel, reduced: ParametricSystem, points: Array) -
     point, found = instability
     place = "".join(f", {name} = {value:g}" for name, value in reduced.box.named(point).items())
     reason = f"The macromodel has an unstable pole at {found[0]:.4g} rad/s{place}."
-    if is_pole_of(full, point, found):
+    if full and is_pole_of(full, point, found):
         return Finding(False, f"{reason} The full model is unstable there too.", required=False)
     return Finding(False, reason)
 

@@ -1,4 +1,4 @@
-"""First-order matrices of a reduced model at one parameter point, and its poles."""
+"""Give the first-order matrices of a reduced model at one parameter point."""
 
 from typing import NamedTuple
 
@@ -60,16 +60,3 @@ def descriptor(system: ParametricSystem, point: Array) -> Descriptor:
         np.hstack([C, np.zeros_like(C)]),
         D,
     )
-
-
-def poles(system: ParametricSystem, point: Array) -> Array:
-    """The finite eigenvalues of the pencil (A, E) in rad/s.
-
-    One whose diagonal entry of E in the Schur form is at rounding level counts as infinite.
-    """
-    if system.degree == 0 or system.order == 0:
-        return np.empty(0, dtype=complex)
-    E, A, *_ = descriptor(system, point)
-    alpha, beta = linalg.eigvals(A, E, homogeneous_eigvals=True, check_finite=False)
-    finite = np.abs(beta) > 100 * np.finfo(float).eps * linalg.norm(E)
-    return np.asarray(alpha[finite] / beta[finite])

@@ -61,7 +61,7 @@ def blocks_of(poles: Array, B: Array, C: Array) -> tuple[Block, ...]:
     return real_blocks(poles[upper], size * B[upper], size * C.T[upper])
 
 
-class Modes(NamedTuple):
+class ComplexModes(NamedTuple):
     """This class holds the complex modes C diag(1 / (s - poles)) B, and the nearly defective blocks."""
 
     poles: Array
@@ -106,7 +106,7 @@ class ModalForm:
         return poles[np.lexsort((poles.imag, np.abs(poles)))]
 
     @cached_property
-    def modes(self) -> Modes:
+    def modes(self) -> ComplexModes:
         outputs, inputs = self.polynomial[0].shape
         poles, B, C = [np.empty(0, dtype=complex)], [np.empty((0, inputs))], [np.empty((outputs, 0))]
         clusters: list[Block] = []
@@ -119,7 +119,7 @@ class ModalForm:
             poles.append(values[good].ravel())
             B.append(np.linalg.solve(vectors[good], Bs[good]).reshape(-1, inputs))
             C.append((Cs[good] @ vectors[good]).transpose(1, 0, 2).reshape(outputs, -1))
-        return Modes(np.concatenate(poles), np.vstack(B), np.hstack(C), tuple(clusters))
+        return ComplexModes(np.concatenate(poles), np.vstack(B), np.hstack(C), tuple(clusters))
 
     def at(self, s: Array) -> Array:
         """Return H at the points s (N,) in rad/s, complex (N, outputs, inputs)."""

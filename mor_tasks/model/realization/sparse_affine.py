@@ -30,7 +30,7 @@ _ELEMENTS_PER_NODE = 4  # what an unknown costs it
 
 
 @dataclass(frozen=True)
-class Part:
+class FactoredTerm:
     """s^power * coefficient(p) * matrix, and times `inner`, (rank, n), if there is one."""
 
     power: int
@@ -49,7 +49,7 @@ class SparseAffine:
 
     left: Array
     right: Array
-    parts: tuple[Part, ...]
+    parts: tuple[FactoredTerm, ...]
 
     def cost(self, ports: int) -> float:
         """An estimate of a simulator's work in one time step, counted in elements."""
@@ -71,17 +71,19 @@ class SparseAffine:
         return float(elements + _ELEMENTS_PER_NODE * nodes + operations / _OPERATIONS_PER_ELEMENT)
 
 
-def scaled_parts(system: ParametricSystem, rate: float) -> list[Part]:
-    return [Part(power, theta, dense(matrix) * rate**power) for power, theta, matrix in system.G.parts]
+def scaled_parts(system: ParametricSystem, rate: float) -> list[FactoredTerm]:
+    return [
+        FactoredTerm(power, theta, dense(matrix) * rate**power) for power, theta, matrix in system.G.parts
+    ]
 
 
-def total(parts: list[Part], values: Mapping[str, float], *powers: int) -> Array:
+def total(parts: list[FactoredTerm], values: Mapping[str, float], *powers: int) -> Array:
     """The sum at a parameter point, of the parts with these powers."""
     chosen = (float(x.coefficient.evaluate(values)) * x.whole for x in parts if x.power in powers)
     return sum(chosen, np.zeros_like(parts[0].whole))
 
 
-def dense_form(parts: list[Part], values: Mapping[str, float]) -> SparseAffine:
+def dense_form(parts: list[FactoredTerm], values: Mapping[str, float]) -> SparseAffine:
     """G(rate) becomes the identity and G(0) triangular, since a simulator pivots on the diagonal."""
     inverse = np.linalg.inv(total(parts, values, *{part.power for part in parts}))
     _, Q = linalg.schur(inverse @ total(parts, values, 0))
@@ -89,7 +91,9 @@ def dense_form(parts: list[Part], values: Mapping[str, float]) -> SparseAffine:
     return SparseAffine(left, Q, tuple(replace(x, matrix=left @ x.matrix @ Q) for x in parts))
 
 
-def sparse_forms(parts: list[Part], values: Mapping[str, float], ports: int) -> Iterator[SparseAffine]:
+def sparse_forms(
+    parts: list[FactoredTerm], values: Mapping[str, float], ports: int
+) -> Iterator[SparseAffine]:
     """Candidates, of which none is checked: eigenvectors may be too ill-conditioned."""
     powers = sorted({part.power for part in parts})
     regular = total(parts, values, powers[0], powers[-1])
@@ -121,7 +125,7 @@ class _Bases(NamedTuple):
 
 
 def _diagonalise(
-    regular: Array, other: Array, growth: float, parts: list[Part], values: Mapping[str, float]
+    regular: Array, other: Array, growth: float, parts: list[FactoredTerm], values: Mapping[str, float]
 ) -> _Bases:
     n, top = len(regular), max(part.power for part in parts)
     if is_symmetric(regular) and is_symmetric(other) and np.linalg.eigvalsh(regular)[0] > 0:
@@ -150,21 +154,21 @@ def _diagonalise(
 
 
 def _layouts(
-    parts: list[Part], values: Mapping[str, float], bases: _Bases, cuts: tuple[float, float]
-) -> list[tuple[Part, ...]]:
+    parts: list[FactoredTerm], values: Mapping[str, float], bases: _Bases, cuts: tuple[float, float]
+) -> list[tuple[FactoredTerm, ...]]:
     """Of the parts of one power: as they are; and as the nominal matrix plus what each parameter changes."""
     power = parts[0].power
     moved = [replace(part, matrix=bases.moved(part.matrix, cuts[0])) for part in parts]
     exact = total(parts, values, power)
     nominal = bases.moved(exact, cuts[0])
-    layout = [Part(power, ONE, nominal)]
+    layout = [FactoredTerm(power, ONE, nominal)]
     for part, direct in zip(parts, moved, strict=True):
         if not part.coefficient.names:
             continue
         at = float(part.coefficient.evaluate(values))
         change = part.coefficient - Number(at)
         if not direct.matrix[~bases.blocks].any():
-            layout.append(Part(power, change, direct.matrix))
+            layout.append(FactoredTerm(power, change, direct.matrix))
             continue
         # A term that is nearly all of the nominal matrix differs from it by the few others.
         least = cuts[1] * np.linalg.norm(part.matrix, 2)
@@ -172,7 +176,7 @@ def _layouts(
         share, (U, sigma, Wt) = min(options.items(), key=lambda option: int((least < option[1].S).sum()))
         if rank := int((sigma > least).sum()):
             inner = Wt[:rank] @ bases.right
-            layout.append(Part(power, change, bases.left @ (U[:, :rank] * sigma[:rank]), inner))
+            layout.append(FactoredTerm(power, change, bases.left @ (U[:, :rank] * sigma[:rank]), inner))
         if share:
-            layout.append(Part(power, change, share * nominal))
+            layout.append(FactoredTerm(power, change, share * nominal))
     return [tuple(moved), tuple(layout)]

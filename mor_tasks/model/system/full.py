@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Protocol
 
+from mor_tasks.base import work
 from mor_tasks.base.errors import SingularError
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.base.linalg.symmetry import signature
@@ -58,17 +59,13 @@ class FullModel(SparseSolver):
 
     @property
     def work(self) -> float:
-        """The work of one full solve in floating-point operations, estimated from the first factorisation.
-
-        Budgets are set in this unit and not in seconds, so that a run can be repeated exactly.
-        """
-        size, system = self._factor_size, self.system
-        return 1e7 + 2 * size**2 / system.order + self.substitution_work * (10 + min(system.D.shape))
+        """The work of one full solve in floating-point operations, estimated from the first factorisation."""
+        return work.sparse_solve(self._factor_size, self.system.order, min(self.system.D.shape))
 
     @property
     def substitution_work(self) -> float:
         """The work of one more right-hand side, in the same unit."""
-        return 60.0 * self._factor_size
+        return work.substitution(self._factor_size)
 
     @property
     def wants_transposes(self) -> bool:

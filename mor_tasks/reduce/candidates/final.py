@@ -2,11 +2,11 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from mor_tasks.base.errors import ConditioningWarning
+from mor_tasks.certify.bounds.audit import Audit
 from mor_tasks.model.system.parameters import Samples
 
 from ..reduction import Iteration, Reduction, StopReason
@@ -43,13 +43,18 @@ def to_reduction(
 ) -> Reduction:
     problem, order = run.problem, candidate.system.order
     notes = [*problem.notes, *run.notes, *candidate.notes, *candidate.warnings]
+    audit = Audit(problem.slack)
+    for row in history:
+        if row.bound is not None and row.true_error is not None:
+            audit.of_error(row.bound, row.true_error)
     measured = history[-1].true_error
     if bound is not None and measured is not None and measured > bound * (1 + 1e-9):
-        notes.append(
-            f"The bound of {bound:.2g} holds in exact arithmetic. With rounding, the full solves differ "
-            f"from the model by {measured:.2g}, which is reported in its place."
-        )
-        bound, history = measured, [*history[:-1], replace(history[-1], bound=measured)]
+        if not audit.breach:
+            notes.append(
+                f"The bound of {bound:.2g} holds in exact arithmetic. With rounding, the full solves differ "
+                f"from the model by {measured:.2g}, which is reported in its place."
+            )
+        bound = measured
     if reason != "order reached" and bound is not None:
         short: StopReason = "stagnation" if reason == "converged" else reason
         reason = "converged" if bound <= problem.tolerance else short
@@ -69,4 +74,5 @@ def to_reduction(
         expansion_points=Samples.join(nothing, *points).without(),
         factorizations=problem.full.factorizations + run.test.count,
         notes=tuple(notes),
+        breach=audit.breach,
     )

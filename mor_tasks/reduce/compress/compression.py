@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy import linalg
 
+from mor_tasks.base import work
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.certify.bounds.enclosure import Enclosures
 from mor_tasks.certify.problem.budget import BUDGET, Budget
@@ -37,6 +38,8 @@ _RESOLUTION = 30
 _CONFIRMATIONS = 6
 # After this many truncations that were accurate but unstable, more states are unlikely to help.
 _MOST_UNSTABLE = 8
+# A fast sweep is checked by about this many direct solves.
+_SPOT_CHECKS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -273,11 +276,11 @@ class Compression:
 
     def _polish(self, family: Family, best: Candidate) -> Candidate:
         """Lower the order of a passing candidate in small steps, and reweight after each failure."""
-        fitting, order = self._fitting, best.system.order
-        each = len(fitting) * (order**3 + 1e5) if best.system.is_parametric else 50 * order**3 + 1e7
-        each += fitting.work + 60 * self._intermediate.order**3
-        truncation, kept_weights = self._truncation(family), fitting.weights
-        for _ in range(min(_POLISH_TRIES, int(self._budget.polishing_work / each))):
+        fitting = self._fitting
+        truncation = self._truncation(family)
+        kept_weights = fitting.weights
+        affordable = int(self._budget.polishing_work / self._work_of_try(best.system))
+        for _ in range(min(_POLISH_TRIES, affordable)):
             order = best.system.order - 1 - best.system.order // _RESOLUTION
             if order < max(truncation.least, 1):
                 break
@@ -291,6 +294,15 @@ class Compression:
                 truncation = self._truncation(family)
         fitting.weights = kept_weights
         return best
+
+    def _work_of_try(self, system: ParametricSystem) -> float:
+        """Return the operations that it takes to truncate to a model of this size, and to test it."""
+        solve = work.dense_solve(system.order)
+        if system.is_parametric:
+            sweep = len(self._fitting) * (solve + work.SAMPLE_OVERHEAD)
+        else:
+            sweep = work.diagonal_sweep(system.order) + _SPOT_CHECKS * solve + work.STEP_OVERHEAD
+        return sweep + self._fitting.work + work.truncation(self._intermediate.order)
 
 
 def _dc_states(system: ParametricSystem, samples: Samples) -> Array:

@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from mor_tasks.base import work
 from mor_tasks.base.host.threads import chunks
 from mor_tasks.base.linalg.arrays import Array
-from mor_tasks.base.linalg.stacks import product
 from mor_tasks.certify.bounds.enclosure import Enclosures
-from mor_tasks.model.measures.circuits import Circuits
 from mor_tasks.model.measures.measure import ErrorMeasure, merged
 from mor_tasks.model.realization.evaluate import solve
 from mor_tasks.model.system.parameters import Samples
@@ -80,24 +79,19 @@ class FittingSet:
         Under "any-load" they are only estimates, which `confirm` checks.
         """
         known = self.enclosures[indices]
-        if not self._transforms:
+        loads = known.measure.loads
+        if loads is None:
             return known.bound(response)
         left, right = (side[indices] for side in self._transforms)
-        if isinstance(loads := known.measure.loads, Circuits):
-            return loads.weighted(left[:, 0], right[:, 0], response - known.centre, known.radius, limit / 2)
-        error = np.abs(product(product(left, (response - known.centre)[:, None]), right))
-        if known.radius.any():
-            error += product(product(np.abs(left), known.radius[:, None]), np.abs(right))
-        return np.asarray(np.nan_to_num(error.max(axis=(1, 2, 3)) * self._calibration[indices], nan=np.inf))
+        errors = loads.weighted(left, right, response - known.centre, known.radius, limit / 2)
+        return np.asarray(np.nan_to_num(errors * self._calibration[indices], nan=np.inf, posinf=np.inf))
 
     def confirm(self, response: Array, limit: float) -> bool:
         """Return whether the true bounds meet the limit too, and correct the estimates where they do not."""
-        if self.enclosures.measure.kind != "any-load":
+        if not self.enclosures.measure.traits.samples_loads:
             return True
-        bounds, estimates = (
-            self.enclosures.bound(response, limit),
-            self.errors(response, np.arange(len(self)), limit),
-        )
+        bounds = self.enclosures.bound(response, limit)
+        estimates = self.errors(response, np.arange(len(self)), limit)
         failing = bounds > limit
         with np.errstate(all="ignore"):
             self._calibration[failing] *= np.fmin(bounds / estimates, 1e12)[failing]
@@ -123,7 +117,7 @@ class FittingSet:
     def work(self) -> float:
         """The number of operations that `errors` takes under load, for all samples."""
         loads = self._transforms[0].shape[1] if self._transforms else 0
-        return 125.0 * len(self) * self._intermediate.inputs**3 * loads
+        return len(self) * loads * work.weighted_error(self._intermediate.inputs)
 
     def _states(self, new: Enclosures, indices: Array) -> list[Array]:
         samples, measure = new.samples[indices], new.measure

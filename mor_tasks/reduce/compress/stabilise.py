@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.poles.residues import mirrored
 from mor_tasks.model.realization.descriptor import descriptor
 from mor_tasks.model.system.system import ParametricSystem
 
@@ -16,13 +17,8 @@ _MARGIN, _LOSS = 2e-14, 1e-13
 def with_mirrored_poles(system: ParametricSystem) -> ParametricSystem:
     """For a first-order model without parameters: each unstable pole reflected in the imaginary axis."""
     model = descriptor(system, system.box.nominal)
-    values, left, right = linalg.eig(model.A, model.E, left=True)
-    unstable = np.isfinite(values) & (values.real > 0)
-    if not unstable.any():
-        return system
-    x, y = model.E @ right[:, unstable], left[:, unstable].conj().T
-    shift = (x * 2 * values[unstable].real) @ np.linalg.lstsq(y @ x, y @ model.E)[0]
-    return replace(system, G=model._replace(A=model.A - shift.real).as_system().G)
+    stable = mirrored(model)
+    return system if stable is model else replace(system, G=stable.as_system().G)
 
 
 def with_lossy_branches(system: ParametricSystem, sides: Array) -> ParametricSystem:

@@ -37,7 +37,8 @@ class Search:
     """This refuter searches the whole box, gaps of the proof included, but only against the reference."""
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
-        self._problem, self._rng = problem, rng
+        self._problem = problem
+        self._rng = rng
 
     def __call__(self, small: ParametricSystem, reference: ParametricSystem) -> Suspects:
         return Suspects(*worst_case_search(self._problem, small, reference, self._rng))
@@ -47,12 +48,14 @@ class Proofs:
     """This refuter covers every frequency against the full model, but only at the exported points."""
 
     def __init__(self, problem: Problem, prover: Prover) -> None:
-        self._problem, self._prover = problem, prover
+        self._problem = problem
+        self._prover = prover
         self._latest: tuple[ParametricSystem, BandProof] | None = None
 
     def __call__(self, small: ParametricSystem, reference: ParametricSystem) -> Suspects:
         problem = self._problem
-        if (found := self.of(small)) is None:
+        found = self.of(small)
+        if found is None:
             return Suspects(problem.no_samples, np.empty(0))
         large = found.errors > problem.budget.fitted * problem.tolerance
         complete = not problem.domain.dimension and not found.proof.gaps

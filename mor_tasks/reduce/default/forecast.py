@@ -44,7 +44,9 @@ def hopeless(problem: Problem, error: float) -> str:
 
     `error` is the present error of the intermediate model.
     """
-    system, band, limit = problem.system, problem.domain.band, problem.study.reduction.max_order
+    system = problem.system
+    band = problem.domain.band
+    limit = problem.study.reduction.max_order
     far_off = error >= _FAR_OFF * problem.measure.unit and band.min < band.max
     if not far_off or system.order <= limit or max(system.D.shape) > _MOST_PORTS:
         return ""
@@ -65,18 +67,27 @@ def _forecast(problem: Problem, enough: float) -> tuple[Array, Array]:
     The estimate errs high, by up to a factor of two. The arrays end once it is above `enough`.
     """
     band = problem.domain.band
-    edges, width = np.linspace(band.min, band.max, _PARTS + 1), _WINDOW * (band.max - band.min)
-    quiet, added = replace(problem, context=Context()), []
+    edges = np.linspace(band.min, band.max, _PARTS + 1)
+    width = _WINDOW * (band.max - band.min)
+    quiet = replace(problem, context=Context())
+    orders = [0.0]
     for centre in (edges[1:] + edges[:-1]) / 2:
         problem.context.progress("reduce", f"estimating the order, at {centre:.3g} Hz")
-        model, orders = IntermediateModel(quiet, empty_projection(quiet), Solves(quiet)), []
-        greedy = Greedy(model, quiet, _MOST_STATES)
-        for side in (-1, 1):
-            f = centre + side * width * np.linspace(0, 1, _SAMPLES)
-            model.add(Samples.sweep(f, problem.system.box.nominal))
-            reason = greedy.run(problem.tolerance)
-            orders.append(model.order)
-        added.append(max(orders[1] - orders[0], orders[1] / 2 * (reason == "order limit")))
-        if sum(added) / (_WINDOW * _PARTS) > enough:
+        orders.append(orders[-1] + _states_of_window(quiet, centre, width) / (_WINDOW * _PARTS))
+        if orders[-1] > enough:
             break
-    return edges[: len(added) + 1], np.r_[0, np.cumsum(added)] / (_WINDOW * _PARTS)
+    return edges[: len(orders)], np.array(orders)
+
+
+def _states_of_window(problem: Problem, centre: float, width: float) -> float:
+    """Return the states that the `width` Hz above `centre` add to a model of those below it."""
+    model = IntermediateModel(problem, empty_projection(problem), Solves(problem))
+    greedy = Greedy(model, problem, _MOST_STATES)
+    offsets = width * np.linspace(0, 1, _SAMPLES)
+    model.add(Samples.sweep(centre - offsets, problem.system.box.nominal))
+    greedy.run(problem.tolerance)
+    first = model.order
+    model.add(Samples.sweep(centre + offsets, problem.system.box.nominal))
+    if greedy.run(problem.tolerance) == "order limit":
+        return max(model.order - first, model.order / 2)
+    return model.order - first

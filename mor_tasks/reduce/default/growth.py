@@ -31,6 +31,15 @@ _SPARE_STATES = 300
 _OWN_SHARE = 0.45
 # Neither `bound` nor `improve` lowers the target further once it is below this share of the tolerance.
 _SHARPEST = 1e-4
+# A target is lowered for the final bound only if it falls below this share of the present one.
+_WORTH_LOWERING = 0.9
+# Where poles come close together, a sample seldom hits the worst place, so the aim is lower by this factor.
+_NEAR_MEETINGS = 10
+# A first training set has about this many samples. A later set is thinned in the same proportion as that was.
+_FIRST_SET = 512
+# However costly samples are, a set keeps this many, and this share of those asked for.
+_FEWEST = 4
+_LEAST_SHARE = 1 / 16
 
 
 class Growth:
@@ -43,9 +52,14 @@ class Growth:
     def __init__(
         self, problem: Problem, model: IntermediateModel, tolerance: float, rng: np.random.Generator
     ) -> None:
-        self.model, self._problem, self._tolerance, self._rng = model, problem, tolerance, rng
-        budget, limit = problem.budget, problem.study.reduction.max_order
-        self._most = min(3 * limit // 2 + _SPARE_STATES, int(budget.basis_bytes / (8 * problem.system.order)))
+        self.model = model
+        self._problem = problem
+        self._tolerance = tolerance
+        self._rng = rng
+        budget = problem.budget
+        by_study = 3 * problem.study.reduction.max_order // 2 + _SPARE_STATES
+        by_memory = int(budget.basis_bytes / (8 * problem.system.order))
+        self._most = min(by_study, by_memory)
         self.greedy = Greedy(model, problem, min(self._most, FORECAST_FROM))
         self.target = tolerance * (budget.grown_bound if model.source.is_residual else budget.grown)
         self.reason: StopReason = "converged"
@@ -56,24 +70,26 @@ class Growth:
 
         The new ones are Sobol samples, and samples on the model's own resonances.
         """
-        problem, model, domain, rng = self._problem, self.model, self._problem.domain, self._rng
-        model.add(more)
+        self.model.add(more)
         self._extend()
-        for _ in range(problem.budget.rounds):
-            if self.reason != "converged":
+        for _ in range(self._problem.budget.rounds):
+            if self.reason != "converged" or self._holds_at_fresh_samples():
                 return
-            points = rng.permutation(domain.spread_points(4, rng))[:_FRESH_POINTS]
-            meetings = veering_points(model.system, domain, meeting_count(problem, model.system), rng)
-            points = np.vstack([points, meetings])
-            peaks = resonances(model.system, domain, points, (0,), model.samples, problem.measure)
-            fresh = (
-                peaks.thinned(self.affordable(4 * _FRESH), rng),
-                domain.scattered(self.affordable(_FRESH), rng),
-            )
-            # Where poles come close together, a sample seldom hits the worst place, so the aim is ten times
-            # lower.
-            if not self.learn(Samples.join(*fresh), self._tolerance / (10 if len(meetings) else 1))[1]:
-                return
+
+    def _holds_at_fresh_samples(self) -> bool:
+        """Test the model at new samples, grow it where it misses, and return whether it held at all."""
+        problem = self._problem
+        domain = problem.domain
+        system = self.model.system
+        points = self._rng.permutation(domain.spread_points(4, self._rng))[:_FRESH_POINTS]
+        meetings = veering_points(system, domain, meeting_count(problem, system), self._rng)
+        points = np.vstack([points, meetings])
+        peaks = resonances(system, domain, points, (0,), self.model.samples, problem.measure)
+        peaks = peaks.thinned(self.affordable(4 * _FRESH), self._rng)
+        scattered = domain.scattered(self.affordable(_FRESH), self._rng)
+        aim = self._tolerance / _NEAR_MEETINGS if len(meetings) else self._tolerance
+        _, missed = self.learn(Samples.join(peaks, scattered), aim)
+        return not missed
 
     def improve(self, factor: float) -> bool:
         """Grow the model to a target that is lower by `factor`, and return whether it got there.
@@ -85,7 +101,8 @@ class Growth:
             return False
         self.target /= factor
         self.grow(self._problem.no_samples)
-        reached, self.reason = self.reason == "converged", "converged"
+        reached = self.reason == "converged"
+        self.reason = "converged"
         return reached
 
     def learn(self, samples: Samples, aim: float) -> tuple[Array, bool]:
@@ -93,11 +110,16 @@ class Growth:
 
         Return their indices, and whether the error was too large.
         """
-        model, limit = self.model, max(self._problem.budget.unseen * aim, self.target)
-        new, model.surprise = model.add(samples), 0.0
-        if (worst := model.evaluate(new, self.target).max(initial=0)) > limit:
+        model = self.model
+        limit = max(self._problem.budget.unseen * aim, self.target)
+        new = model.add(samples)
+        model.surprise = 0.0
+        worst = model.evaluate(new, self.target).max(initial=0)
+        if worst > limit:
             self._extend()
-        return new, bool((model.surprise if model.source.waits else worst) > limit)
+        # A source that waits learns the error at a sample only by expanding there.
+        found = model.surprise if model.source.waits else worst
+        return new, bool(found > limit)
 
     def reached(self) -> float:
         """Return the model's largest error at its samples."""
@@ -111,17 +133,20 @@ class Growth:
         Otherwise the result is None. The model is extended until the enclosures are as narrow as the proof
         needs, since one more expansion point costs less than a disc.
         """
-        problem, model, point = self._problem, self.model, self._problem.system.box.nominal
+        problem = self._problem
         if problem.system.degree != 1 or self.reason != "converged":
             return None
         found = None
         for _ in range(problem.budget.rounds):
-            if not isinstance(source := model.source, Residuals) or not isinstance(
-                source.bound.beta, Coercivity
-            ):
+            source = self.model.source
+            if not (isinstance(source, Residuals) and isinstance(source.bound.beta, Coercivity)):
                 break
-            found, widest = residual_segments(problem, model.system, source.bound, point)
-            if not len(widest) or not self.greedy.refine(model.add(widest), 1 / problem.budget.enclosed):
+            found, widest = residual_segments(
+                problem, self.model.system, source.bound, problem.system.box.nominal
+            )
+            if not len(widest):
+                break
+            if not self.greedy.refine(self.model.add(widest), 1 / problem.budget.enclosed):
                 break
         return found
 
@@ -129,37 +154,47 @@ class Growth:
         """Return a bound on the error of `small` over all training samples, by the triangle inequality.
 
         With `sharpen`, a model under a residual bound is first grown until its own error adds little. The
-        bound and the true error at the worst sample complete the last row of the history.
+        bound and the true error at the worst sample are audited, and complete the last row of the history.
         """
-        problem, model, apparent = self._problem, self.model, 0.0
+        problem = self._problem
+        model = self.model
         response = transfer(small, model.samples, problem.measure.accuracy)
-        while sharpen and model.source.is_residual and self.reason == "converged":
-            known = model.enclosures
-            apparent = problem.measure.error(
-                known.centre, response, known.samples.frequencies, self.target
-            ).max()
-            target = max(_OWN_SHARE * apparent, _SHARPEST * self._tolerance)
-            if not target < 0.9 * self.target and len(self.greedy.scores) == len(known):
-                break
-            self.target = min(self.target, target)
-            self._extend()
+        apparent = self._sharpen(response) if sharpen else 0.0
         model.enclose_all(self.target)
+        # Bounds far below the largest decide nothing, so they may be loose.
         bounds = model.enclosures.bound(response, apparent / 4)
         worst = int(np.argmax(bounds))
         exact = model.enclosures.centre[worst]
         if model.enclosures.radius[worst].any():
             exact = problem.full.transfer(model.samples[worst])[0]
-        true_error = model.enclosures.bound_and_error(worst, response[worst], exact)[1]
-        bound = max(float(bounds[worst]), true_error) + problem.rounding
+        _, true_error = model.enclosures.bound_and_error(worst, response[worst], exact)
+        bound = float(bounds[worst]) + problem.rounding
+        model.audit.of_error(bound, true_error)
         self.greedy.close(bound, true_error)
-        return bound
+        # The audit has seen any excess beyond rounding, and the run then reports no bound at all.
+        return max(bound, true_error + problem.rounding)
+
+    def _sharpen(self, response: Array) -> float:
+        """Grow the model until its own error is small beside that of this response, and return the latter."""
+        apparent = 0.0
+        while self.model.source.is_residual and self.reason == "converged":
+            known = self.model.enclosures
+            errors = known.measure.error(known.centre, response, known.samples.frequencies, self.target)
+            apparent = float(errors.max())
+            target = max(_OWN_SHARE * apparent, _SHARPEST * self._tolerance)
+            has_seen_all = len(self.greedy.scores) == len(known)
+            if has_seen_all and not target < _WORTH_LOWERING * self.target:
+                break
+            self.target = min(self.target, target)
+            self._extend()
+        return apparent
 
     def affordable(self, count: int) -> int:
         """Return how many of `count` further samples to take: fewer if each is costly or has many ports."""
-        # The share is of the number of samples that the first training set could afford.
-        problem, share = self._problem, count / (8 * _FRESH)
-        most = min(problem.most_samples, problem.budget.training_work / max(self.model.source.work(), 1))
-        return max(4, count // 16, min(count, int(share * most)))
+        problem = self._problem
+        by_work = problem.budget.training_work / max(self.model.source.work(), 1)
+        share = min(problem.most_samples, by_work) / _FIRST_SET
+        return max(_FEWEST, int(_LEAST_SHARE * count), min(count, int(share * count)))
 
     def _extend(self) -> None:
         greedy = self.greedy

@@ -1,13 +1,14 @@
 """Build the intermediate model, which stands in for the full one and is certified as it grows."""
 
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 
+from mor_tasks.base import work
 from mor_tasks.base.host.threads import chunks, cores, parallel_map
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.base.linalg.basis import Basis
+from mor_tasks.certify.bounds.audit import Audit
 from mor_tasks.certify.bounds.enclosure import Enclosures
 from mor_tasks.certify.problem.problem import Problem
 from mor_tasks.model.measures.measure import merged
@@ -22,7 +23,7 @@ from mor_tasks.model.system.system import ParametricSystem
 from ..compress.stabilise import with_lossy_branches
 from ..greedy.loop import Expansion
 from ..greedy.multi_moments import first_moments, multi_moments
-from .sources import COSTLY, Source, reconsidered, solve_in_full
+from .sources import COSTLY, EnclosureSource, reconsidered, solve_in_full
 
 # After a cheap factorisation, only directions with at least this share of the worst error are added, which
 # keeps the basis small.
@@ -39,6 +40,10 @@ _FEWEST_EVALUATED = 16
 # A step gets at most one more expansion point for this many states, so that it overshoots the order needed by
 # only a few percent.
 _STATES_PER_POINT = 24
+# Evaluating a sample takes three batches: its enclosure, its response and its score.
+_BATCHES = 3
+# From this much work on, a factorisation is used for every direction that misses the target.
+_VERY_COSTLY = 10 * COSTLY
 
 
 def empty_projection(problem: Problem) -> Projection:
@@ -53,19 +58,25 @@ class IntermediateModel:
     such as voltages or currents. The dual states of a collocated system then need no solves of their own.
 
     `source` gives the enclosures at the training samples. `surprise` is the largest error found at a sample
-    that had no enclosure before it became an expansion point.
+    that had no enclosure before it became an expansion point. `audit` holds each enclosure against the full
+    solve that replaces it.
     """
 
-    def __init__(self, problem: Problem, projection: Projection, source: Source) -> None:
-        system, full = problem.system, problem.full
-        self._problem, self._projection, self._basis, self.source = problem, projection, projection.V, source
-        self._reduced = projection.reduced()
-        kinds, scales = kinds_of_unknowns(full), time_scales(system, abs(problem.domain.centre))
-        self._kinds = np.unique(kinds + (kinds.max() + 1) * scales, return_inverse=True)[1]
-        self._self_dual = full.dual_signs is not None
-        self._latest: dict[int, Array] = {}
+    def __init__(self, problem: Problem, projection: Projection, source: EnclosureSource) -> None:
+        system = problem.system
+        self.source = source
         self.surprise = 0.0
+        self.audit = Audit(problem.slack)
         self.enclosures = Enclosures.unknown(problem.no_samples, system.D.shape, problem.measure)
+        self._problem = problem
+        self._projection = projection
+        self._basis = projection.V
+        self._reduced = projection.reduced()
+        kinds = kinds_of_unknowns(problem.full)
+        scales = time_scales(system, abs(problem.domain.centre))
+        self._kinds = np.unique(kinds + (kinds.max() + 1) * scales, return_inverse=True)[1]
+        self._needs_dual = problem.full.dual_signs is None
+        self._latest: dict[int, Array] = {}
 
     @property
     def system(self) -> ParametricSystem:
@@ -98,32 +109,39 @@ class IntermediateModel:
 
         They are chosen so that a step's dense work takes about as many operations as its factorisations.
         """
-        problem, source, r = self._problem, self.source, self.order
-        each = 3e5 + r**3 + source.work() * source.is_residual  # The constant is Python's overhead.
+        problem = self._problem
+        source = self.source
+        each = _BATCHES * work.SAMPLE_OVERHEAD + work.dense_solve(self.order)
+        update = 0.0
+        if source.is_residual:
+            each += source.work()
+            update = work.projection_update(problem.system.order, len(problem.system.G.matrices), self.order)
         count = int(max(_FEWEST_EVALUATED, problem.full.work / each))
-        step = (
-            count * each + 20 * problem.system.order * len(problem.system.G.matrices) * r * source.is_residual
-        )
-        if not problem.domain.dimension and not source.is_residual and problem.system.degree == 1:
-            count, step = len(self.samples), 40 * r**3  # One diagonalisation serves all samples.
-        elif source.is_residual:  # While the model is small, its worst sample is found among a few.
-            count = min(count, _FEWEST_EVALUATED + r // 2)
-        if source.waits:
+        step = count * each + update
+        if source.is_residual:  # While the model is small, its worst sample is found among a few.
+            count = min(count, _FEWEST_EVALUATED + self.order // 2)
+        elif not problem.domain.dimension and problem.system.degree == 1:
+            count = len(self.samples)
+            step = work.diagonal_sweep(self.order)
+        if source.waits:  # Each of two cores takes a factorisation.
             return count, 2
-        return count, int(np.clip(step / problem.full.work, 1, 1 + r // _STATES_PER_POINT))
+        return count, int(np.clip(step / problem.full.work, 1, 1 + self.order // _STATES_PER_POINT))
 
     def add(self, samples: Samples) -> Array:
         """Put new samples into the training set, and return their indices."""
-        problem, known = self._problem, len(self.enclosures)
-        new = Enclosures.unknown(samples.without(self.samples), problem.system.D.shape, problem.measure)
+        known = len(self.enclosures)
+        shape = self._problem.system.D.shape
+        new = Enclosures.unknown(samples.without(self.samples), shape, self._problem.measure)
         self.enclosures = self.enclosures.joined(new)
         return np.arange(known, len(self.enclosures))
 
     def evaluate(self, indices: Array, target: float) -> Array:
+        """Return the scores of the model at these samples, whose enclosures get half of the target."""
         enclosures = self.enclosures
         wide = indices[enclosures[indices].is_wider(target / 2)]
         self._latest = {}
-        if len(wide) and (response := self.source.enclose(enclosures, wide, target / 2)) is not None:
+        response = self.source.enclose(enclosures, wide, target / 2) if len(wide) else None
+        if response is not None:
             above_dc = self.samples.frequencies[wide] >= self._problem.domain.near_dc
             self._latest = dict(zip(wide[above_dc].tolist(), response[above_dc], strict=True))
         rest = np.setdiff1d(indices, list(self._latest)).astype(int)
@@ -135,11 +153,8 @@ class IntermediateModel:
 
     def enclose_all(self, target: float) -> None:
         """Give an enclosure to each sample that the loop has not reached."""
-        for step in (
-            partial(self.evaluate, target=target),
-            partial(solve_in_full, self._problem, self.enclosures),
-        ):
-            step(np.flatnonzero(np.isinf(self.enclosures.radius).any(axis=(1, 2))))
+        self.evaluate(np.flatnonzero(self.enclosures.is_unknown), target)
+        solve_in_full(self._problem, self.enclosures, np.flatnonzero(self.enclosures.is_unknown))
 
     def extend(self, indices: Array, target: float) -> Expansion:
         """Factorise at these samples, and add the states for the worst directions there to the basis.
@@ -147,40 +162,52 @@ class IntermediateModel:
         The samples should be among those of the latest `evaluate`. At any other, and for an empty basis, the
         states of all inputs and outputs are added.
         """
-        full, samples, before = self._problem.full, self.samples[indices], len(self._basis)
-
-        def solved(k: int) -> FullSolve:
-            solve = full.at(samples.s[k], samples.points[k], dual=not self._self_dual)
-            _ = solve.primal, self._self_dual or solve.dual
-            return solve
-
+        before = len(self._basis)
         seen: list[tuple[float, float]] = []
-        for part in chunks(len(indices), min(cores(), full.workers)):
-            for index, solve in zip(
-                indices[part], parallel_map(solved, range(len(indices))[part]), strict=True
-            ):
-                latest, unknown = (
-                    self._latest.get(index) if before else None,
-                    np.isinf(self.enclosures.radius[index]).any(),
-                )
-                if latest is not None and not unknown:
-                    seen.append(self.enclosures.bound_and_error(index, latest, solve.response))
-                self.enclosures.tighten(np.array([index]), solve.response[None], 0.0)
-                if latest is not None and unknown:
-                    seen.append(self.enclosures.bound_and_error(index, latest, solve.response))
-                    self.surprise = max(self.surprise, seen[-1][0])
-                    if seen[-1][0] <= target and self.source.waits:
-                        continue
-                for dual in (False,) if self._self_dual else (False, True):
-                    states = solve.dual if dual else solve.primal
-                    if latest is not None:
-                        needed = target / max(seen[-1][0], target)
-                        states = states @ self._directions(states, index, latest, needed, dual)
-                    self._absorb(solve, states, dual)
+        for part in chunks(len(indices), min(cores(), self._problem.full.workers)):
+            solves = parallel_map(self._solved, indices[part].tolist())
+            for index, solve in zip(indices[part], solves, strict=True):
+                latest = self._latest.get(index) if before else None
+                seen += self._expand_at(index, solve, latest, target)
         if not len(self._basis):  # No input and no output: any one state will do.
             self._basis.extend(np.eye(self._basis.n, 1))
         self.source = reconsidered(self.source, self._problem)
-        return Expansion(len(self._basis) > before, *(seen[0] if seen else (None, None)))
+        bound, true_error = seen[0] if seen else (None, None)
+        return Expansion(len(self._basis) > before, bound, true_error)
+
+    def _solved(self, index: int) -> FullSolve:
+        sample = self.samples[index]
+        solve = self._problem.full.at(sample.s[0], sample.points[0], dual=self._needs_dual)
+        solve.solve_now(self._needs_dual)
+        return solve
+
+    def _expand_at(
+        self, index: int, solve: FullSolve, latest: Array | None, target: float
+    ) -> list[tuple[float, float]]:
+        """Add states of this solve to the basis, given the model's `latest` response there, if that is known.
+
+        Return the bound and the true error of that response, or else nothing.
+        """
+        before = self.enclosures[[index]]
+        self.audit.of_enclosure(before, solve)
+        self.enclosures.tighten(np.array([index]), solve.response[None], 0.0)
+        sides = (False, True) if self._needs_dual else (False,)
+        if latest is None:
+            for dual in sides:
+                self._absorb(solve, solve.dual if dual else solve.primal, dual)
+            return []
+        was_unknown = before.is_unknown[0]
+        known = self.enclosures[[index]] if was_unknown else before
+        bound, true_error = known.bound_and_error(0, latest, solve.response)
+        if was_unknown:
+            self.surprise = max(self.surprise, bound)
+            if bound <= target and self.source.waits:
+                return [(bound, true_error)]
+        needed = target / max(bound, target)
+        for dual in sides:
+            states = solve.dual if dual else solve.primal
+            self._absorb(solve, states @ self._directions(states, index, latest, needed, dual), dual)
+        return [(bound, true_error)]
 
     def _directions(self, states: Array, index: int, latest: Array, needed: float, dual: bool) -> Array:
         """Return the input directions whose states are to join the basis, or with `dual` the output ones.
@@ -190,41 +217,44 @@ class IntermediateModel:
         already meets the target. After a costly factorisation all above that are taken, and after a cheap one
         only the leading ones.
         """
-        enclosures, measure = self.enclosures[[index]], self._problem.measure
-        left, right = (
-            side[0] for side in merged(*measure.transforms(enclosures.centre, enclosures.samples.frequencies))
-        )
-        error = enclosures.centre[0] - latest
-        if dual:
-            left, right, error = right.T, left.T, error.T
+        measure = self._problem.measure
+        H = self.enclosures.centre[[index]]
+        frequency = self.samples.frequencies[[index]]
+        left, right = merged(*measure.transforms(H, frequency))
+        weights = left[0].T if dual else right[0]
         if self.source.is_residual or not np.isfinite(latest).all():
-            missed = self._basis.remainder(states @ right)
-            gram, needed = missed.conj().T @ self._basis.weigh(missed), np.sqrt(needed)
-        elif measure.kind == "entrywise":  # A mix of columns would hide the small entries.
-            scale = measure.scale(enclosures.centre, enclosures.samples.frequencies)[0]
-            gram = np.diag((np.abs(error) / (scale.T if dual else scale)).max(axis=0) ** 2)
+            gram = self._gram(self._basis.remainder(states @ weights))
+            needed = np.sqrt(needed)  # The error is the product of two such remainders.
         else:
-            gram = (left @ error @ right).conj().T @ (left @ error @ right)
+            gram = measure.error_gram(H[0] - latest, H, frequency, dual)
         squares, directions = np.linalg.eigh(gram)
-        share = (
-            needed if self._problem.full.work > 10 * COSTLY or self.source.waits else max(needed, _LEADING)
-        )
-        return np.asarray(right @ directions[:, squares >= min(share**2 * squares[-1], squares[-1])])
+        takes_all = self._problem.full.work > _VERY_COSTLY or self.source.waits
+        share = needed if takes_all else max(needed, _LEADING)
+        chosen = squares >= min(share**2 * squares[-1], squares[-1])
+        return np.asarray(weights @ directions[:, chosen])
+
+    def _gram(self, states: Array) -> Array:
+        return np.asarray(states.conj().T @ self._basis.weigh(states))
 
     def _absorb(self, solve: FullSolve, states: Array, dual: bool) -> None:
-        q, full = self._problem.study.reduction.q, self._problem.full
+        """Add the states to the basis, with the multi-moments that the study asks for or that pay."""
+        q = self._problem.study.reduction.q
+        full = self._problem.full
         if q:
             most = max(states.shape[1], _MOST_MOMENTS)
             states = multi_moments(solve, q, self._problem.metric, dual=dual, start=states, most=most)
         self._append(states)
-        solves = len(full.system.G.matrices) * states.shape[1]
-        if q is None and full.work > max(COSTLY, _MOMENT_SHARE * solves * full.substitution_work):
-            # Add the directions of the first multi-moments that lie furthest outside the basis.
-            missed = self._basis.remainder(
-                first_moments(solve, states / self._basis.norms(states).clip(1e-300), dual)
-            )
-            squares, directions = np.linalg.eigh(missed.conj().T @ self._basis.weigh(missed))
-            self._append(missed @ directions[:, squares > _SLIGHT**2][:, -states.shape[1] :])
+        moments_work = len(full.system.G.matrices) * states.shape[1] * full.substitution_work
+        if q is None and full.work > max(COSTLY, _MOMENT_SHARE * moments_work):
+            self._append(self._missed_moments(solve, states, dual))
+
+    def _missed_moments(self, solve: FullSolve, states: Array, dual: bool) -> Array:
+        """Return the first multi-moments that lie furthest outside the basis, as many as there are states."""
+        unit_states = states / self._basis.norms(states).clip(np.finfo(float).tiny)
+        missed = self._basis.remainder(first_moments(solve, unit_states, dual))
+        squares, directions = np.linalg.eigh(self._gram(missed))
+        noticeable = directions[:, squares > _SLIGHT**2]
+        return np.asarray(missed @ noticeable[:, -states.shape[1] :])
 
     def _append(self, states: Array) -> None:
         sizes = self._basis.norms(states)

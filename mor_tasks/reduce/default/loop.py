@@ -11,14 +11,15 @@ from mor_tasks.base.linalg.definite import DefinitenessTest
 from mor_tasks.certify.bounds.enclosure import Enclosures
 from mor_tasks.certify.problem.problem import Problem
 from mor_tasks.certify.proof.prover import Prover
+from mor_tasks.model.poles.sparse_model import is_pole_of
 from mor_tasks.model.properties.passivity import check_passivity
-from mor_tasks.model.properties.stability import first_instability, is_pole_of
+from mor_tasks.model.properties.stability import first_instability
 from mor_tasks.model.realization.evaluate import transfer
 from mor_tasks.model.system.parameters import Samples
 from mor_tasks.model.system.system import ParametricSystem
 
 from ..compress.compression import Compression
-from ..reduction import Reduction
+from ..reduction import Reduction, StopReason
 from .counterexamples import Proofs, Refuter, Search, Suspects, first_refutation
 from .growth import Growth
 from .start import start
@@ -32,8 +33,15 @@ _BETTER = 100
 _WHOLE_UP_TO = {"converged": 1000, "stagnation": 60}
 # A run that was given up keeps only this many states, so that its results are quick to write.
 _GIVEN_UP = 100
-# No model meets a tolerance below this, so the run aims at 1e-7 instead and reports its failure.
+# No model meets a tolerance below this share of the response.
 _ROUNDING = 1e-13
+# The run then aims at this share instead, and reports its failure.
+_REACHABLE = 1e-7
+# A truncation's passivity is tested at the corners and at this many more points. Verification tests more.
+_PASSIVITY_POINTS = 4
+# The intermediate model is tested for an instability of the original at this many points: the nominal one and
+# the corners of three parameters.
+_ORIGINAL_POINTS = 9
 
 
 class DefaultMethod:
@@ -43,18 +51,23 @@ class DefaultMethod:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._aim = problem, problem.tolerance
-        self._rng = rng = np.random.default_rng([problem.study.training.seed, 1])
+        self._problem = problem
+        self._rng = np.random.default_rng([problem.study.training.seed, 1])
         self._test = DefinitenessTest(may_factorize=problem.study.reduction.solver != "gcrot")
-        self._prover = prover = Prover(problem, self._test)
-        self._model, self._notes = start(problem, prover, self._test, rng)
+        self._prover = Prover(problem, self._test)
+        self._model, self._notes = start(problem, self._prover, self._test, self._rng)
+        self._aim = problem.tolerance
         if self._aim < _ROUNDING * problem.measure.unit:
-            self._aim = 1e-7 * problem.measure.unit
+            self._aim = _REACHABLE * problem.measure.unit
             self._notes.append(f"The tolerance is below rounding, so the reduction aimed at {self._aim:.0e}.")
-        self._growth, self._proofs = Growth(problem, self._model, self._aim, rng), Proofs(problem, prover)
-        refuters: list[Refuter] = [Search(problem, rng), self._proofs]
-        self._refuters = refuters if problem.domain.dimension else refuters[::-1]
-        self._counterexamples = self._steering = problem.no_samples
+        self._growth = Growth(problem, self._model, self._aim, self._rng)
+        self._proofs = Proofs(problem, self._prover)
+        search = Search(problem, self._rng)
+        # Without parameters the proof covers everything, so it goes first.
+        has_box = problem.domain.dimension > 0
+        self._refuters: list[Refuter] = [search, self._proofs] if has_box else [self._proofs, search]
+        self._counterexamples = problem.no_samples
+        self._steering = problem.no_samples
         self._compression: Compression | None = None
 
     def __call__(self, counterexamples: Samples) -> Reduction:
@@ -65,7 +78,8 @@ class DefaultMethod:
                 continue
             if fits and self._has_lost_passivity(small):
                 # Only a more accurate model can be as passive as the original.
-                fits, self._aim = False, self._aim / _BETTER
+                self._aim /= _BETTER
+                fits = False
             if fits or not self._improve():
                 break
         return self._reduction(small, fits)
@@ -73,7 +87,8 @@ class DefaultMethod:
     def _grow(self, counterexamples: Samples) -> None:
         self._counterexamples = Samples.join(self._counterexamples, counterexamples)
         self._growth.grow(counterexamples)
-        if self._prover.is_unstarted and (segments := self._growth.segments()) is not None:
+        segments = self._growth.segments() if self._prover.is_unstarted else None
+        if segments is not None:
             self._prover.start_from(segments)
         self._compression = None
 
@@ -83,7 +98,9 @@ class DefaultMethod:
         If growth was given up, or ended with too large an error, the intermediate model is only cut to its
         leading states.
         """
-        problem, growth, model = self._problem, self._growth, self._model
+        problem = self._problem
+        growth = self._growth
+        model = self._model
         most = problem.study.reduction.max_order
         if growth.reason != "converged" and self._compression is None:
             self._aim = max(self._aim, 2 * growth.reached())
@@ -105,27 +122,30 @@ class DefaultMethod:
         Further suspects only guide the compression, which takes the intermediate model's response as exact
         there.
         """
-        budget, model, compression = self._problem.budget, self._model, self._compression
-        count, fitted = self._growth.affordable(budget.fewest_samples), budget.fitted * self._aim
-        worst = suspects.samples[: 2 * count].without(model.samples)[:count]
-        new = self._growth.learn(worst, self._aim)[0]
-        certified = model.enclosures[new]
-        if (
-            suspects.errors.max(initial=0) <= budget.accepted * self._aim
-            and _worst(small, certified) <= self._aim
-        ):
+        budget = self._problem.budget
+        count = self._growth.affordable(budget.fewest_samples)
+        # Twice as many are looked at, since some of the worst are training samples already.
+        worst = suspects.samples[: 2 * count].without(self._model.samples)[:count]
+        new, _ = self._growth.learn(worst, self._aim)
+        certified = self._model.enclosures[new]
+        is_accepted = suspects.errors.max(initial=0) <= budget.accepted * self._aim
+        if is_accepted and _worst(small, certified) <= self._aim:
             return False
-        others = suspects.samples[suspects.errors > fitted][: self._problem.dense_samples // 4]
+        too_large = suspects.errors > budget.fitted * self._aim
+        others = suspects.samples[too_large][: self._problem.dense_samples // 4]
         self._counterexamples = Samples.join(self._counterexamples, worst)
         self._steering = Samples.join(self._steering, others)
-        if compression and (
-            compression.intermediate is model.system
-            or _worst(compression.intermediate, certified) <= fitted / 2
-        ):
-            compression.add(certified.joined(self._unknown(others)))
+        if self._compression and self._still_serves(self._compression, certified):
+            self._compression.add(certified.joined(self._unknown(others)))
         else:
             self._compression = None
         return True
+
+    def _still_serves(self, compression: Compression, certified: Enclosures) -> bool:
+        """Return whether the model that is being compressed leaves half of its limit at new samples."""
+        if compression.intermediate is self._model.system:
+            return True
+        return _worst(compression.intermediate, certified) <= self._problem.budget.fitted * self._aim / 2
 
     def _has_lost_passivity(self, small: ParametricSystem) -> bool:
         """Return whether the small model fails the passivity check although it is stable.
@@ -135,7 +155,7 @@ class DefaultMethod:
         """
         if not small.ports:
             return False
-        points = self._problem.domain.spread_points(4, self._rng)
+        points = self._problem.domain.spread_points(_PASSIVITY_POINTS, self._rng)
         found = check_passivity(self._problem.system, small, points, self._model.enclosures.centre)
         return found.fails and not first_instability(small, points)
 
@@ -144,17 +164,32 @@ class DefaultMethod:
         return self._growth.improve(_BETTER)
 
     def _new_compression(self) -> Compression:
-        problem, model, domain = self._problem, self._model, self._problem.domain
-        points, more = domain.spread_points(2 * problem.budget.stability_points, self._rng), self._steering
-        # Without parameters, dense samples are not needed if the training samples already follow the proof's
-        # discs, nor under load, where the proof finds the worst frequencies more cheaply.
-        if domain.dimension or not (model.source.certificate == "inf-sup" or problem.measure.loads):
+        problem = self._problem
+        model = self._model
+        points = problem.domain.spread_points(2 * problem.budget.stability_points, self._rng)
+        more = self._steering
+        if self._needs_dense_samples:
             more = Samples.join(more, dense_samples(problem, self._rng))
         known = model.enclosures.joined(self._unknown(more.without(model.samples)))
-        unstable = first_instability(model.system, points[:9])
-        excused = problem.system.is_complex or (unstable and is_pole_of(problem.full, *unstable))
-        dc = model.samples[: int(domain.band.min == 0 or len(problem.at_dc()))]
-        return Compression(model.system, model.sides, known, dc, None if excused else points, problem.budget)
+        instability = first_instability(model.system, points[:_ORIGINAL_POINTS])
+        is_excused = problem.system.is_complex or (instability and is_pole_of(problem.full, *instability))
+        # Where DC is trained, it is the first sample.
+        trains_dc = problem.domain.band.min == 0 or len(problem.at_dc()) > 0
+        dc = model.samples[:1] if trains_dc else problem.no_samples
+        return Compression(
+            model.system, model.sides, known, dc, None if is_excused else points, problem.budget
+        )
+
+    @property
+    def _needs_dense_samples(self) -> bool:
+        """Whether the compression needs samples besides those of the training set.
+
+        Without parameters it does not if those already follow the proof's discs, nor under load, where the
+        proof finds the worst frequencies more cheaply.
+        """
+        if self._problem.domain.dimension:
+            return True
+        return not (self._model.source.certificate == "inf-sup" or self._problem.measure.loads)
 
     def _unknown(self, samples: Samples) -> Enclosures:
         return Enclosures.unknown(samples, self._problem.system.D.shape, self._problem.measure)
@@ -164,26 +199,33 @@ class DefaultMethod:
 
         That can happen after growth stagnated, since the truncation then aims only at the error reached.
         """
-        known, tolerance = self._model.enclosures, self._problem.tolerance
-        return self._aim > tolerance and _worst(small, known) > tolerance >= _worst(
-            self._problem.whole, known
-        )
+        known = self._model.enclosures
+        tolerance = self._problem.tolerance
+        if self._aim <= tolerance or _worst(small, known) <= tolerance:
+            return False
+        return _worst(self._problem.whole, known) <= tolerance
+
+    def _stop_reason(self, bound: float) -> StopReason:
+        if bound <= self._problem.tolerance:
+            return "converged"
+        if self._growth.reason != "converged":
+            return self._growth.reason
+        return "order limit" if self._model.order > self._problem.study.reduction.max_order else "stagnation"
 
     def _reduction(self, small: ParametricSystem, fits: bool) -> Reduction:
-        problem, growth, model, notes = self._problem, self._growth, self._model, list(self._notes)
-        most = problem.study.reduction.max_order
-        affordable = problem.system.order <= min(most, _WHOLE_UP_TO.get(growth.reason, 0))
-        if affordable and (not fits or self._only_whole_passes(small)):
+        problem = self._problem
+        growth = self._growth
+        model = self._model
+        notes = list(self._notes)
+        largest_whole = min(problem.study.reduction.max_order, _WHOLE_UP_TO.get(growth.reason, 0))
+        if problem.system.order <= largest_whole and (not fits or self._only_whole_passes(small)):
             small = problem.whole
             notes.append(
                 "No smaller model was accurate and as stable and passive as the original, "
                 "so all states are kept."
             )
-        bound, reason = growth.bound(small, sharpen=fits), growth.reason
-        if bound <= problem.tolerance:
-            reason = "converged"
-        elif reason == "converged":
-            reason = "order limit" if model.order > most else "stagnation"
+        bound = growth.bound(small, sharpen=fits)
+        reason = self._stop_reason(bound)
         return Reduction(
             proof=self._proofs.of(small) if reason == "converged" else None,
             system=small,
@@ -197,6 +239,7 @@ class DefaultMethod:
             notes=(*problem.notes, *notes, *growth.greedy.notes),
             advice=growth.advice,
             counterexamples=self._counterexamples,
+            breach=model.audit.breach,
         )
 
 

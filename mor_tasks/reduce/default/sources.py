@@ -28,9 +28,16 @@ _WORTH = 10
 _CELLS_FROM = 100
 # The proof's segments shrink towards each pole, so this many samples on each resolve the response.
 _PER_SEGMENT = 6
+# Training waits for at most this many discs. A band that needs more is first reduced by full solves, which
+# may show that it is not worth proving.
+_MOST_DISCS = 100
+# Cells are laid out for the samples that will come too, which are about this many dense sets.
+_SETS_FORESEEN = 4
+# A cell's samples share their substitutions in blocks, which are about this many times as fast.
+_BLOCK_GAIN = 4
 
 
-class Source(Protocol):
+class EnclosureSource(Protocol):
     """A source gives enclosures: discs that hold the true response at the samples.
 
     If `is_residual`, it bounds the intermediate model's error, so its enclosures tighten as that model grows.
@@ -77,10 +84,12 @@ class Discs:
     """
 
     certificate: Certificate = "inf-sup"
-    is_residual = waits = False
+    is_residual = False
+    waits = False
 
     def __init__(self, problem: Problem, segments: Segments) -> None:
-        self._problem, self._segments = problem, segments
+        self._problem = problem
+        self._segments = segments
 
     def enclose(self, known: Enclosures, indices: Array, width: float) -> None:
         known.tighten(indices, *self._segments.enclose(known.samples[indices]))
@@ -96,12 +105,14 @@ class Residuals:
     Coercivity gives that constant without a factorisation.
     """
 
-    is_residual, waits = True, False
+    is_residual = True
+    waits = False
 
     def __init__(self, problem: Problem, projection: Projection, beta: StabilityConstant) -> None:
         signature = problem.full.signature
         signs = problem.full.dual_signs if signature is not None and (signature > 0).all() else None
-        self._projection, self.bound = projection, DeltaG(projection, beta, signs=signs)
+        self._projection = projection
+        self.bound = DeltaG(projection, beta, signs=signs)
         self.certificate: Certificate = beta.name
 
     def enclose(self, known: Enclosures, indices: Array, width: float) -> Array:
@@ -121,13 +132,12 @@ class Cells:
     """
 
     certificate: Certificate = "inf-sup"
-    is_residual, waits = True, False
+    is_residual = True
+    waits = False
 
     def __init__(self, problem: Problem, projection: Projection, cells: list[Cell]) -> None:
-        self._problem, self._bound = (
-            problem,
-            CellBound(projection, problem.full, cells, problem.domain.near_dc),
-        )
+        self._problem = problem
+        self._bound = CellBound(projection, problem.full, cells, problem.domain.near_dc)
 
     def enclose(self, known: Enclosures, indices: Array, width: float) -> Array:
         terms = self._bound.evaluate(known.samples[indices])
@@ -136,7 +146,7 @@ class Cells:
         return terms.response
 
     def work(self) -> float:
-        return self._problem.full.substitution_work * sum(self._problem.system.D.shape) / 4
+        return self._problem.full.substitution_work * sum(self._problem.system.D.shape) / _BLOCK_GAIN
 
 
 def choose_source(
@@ -146,32 +156,45 @@ def choose_source(
     prover: Prover,
     test: DefinitenessTest,
     rng: np.random.Generator,
-) -> tuple[Source, Samples]:
+) -> tuple[EnclosureSource, Samples]:
     """Return the cheapest source that applies, and the training set with any samples that it suggests."""
-    domain, budget, nominal = problem.domain, problem.budget, problem.system.box.nominal
-    if beta := stability_constant(problem, training, test):
+    beta = stability_constant(problem, training, test)
+    if beta:
         return Residuals(problem, projection, beta), training
     if problem.study.reduction.certificate != "auto" or not prover.has_band:
         return Solves(problem), training
-    if not domain.dimension:
-        # A band that needs more discs than these is first reduced by full solves, which may show that it is
-        # not worth proving.
-        discs = np.clip(budget.training_work / 2 / prover.disc_work, budget.fewest_discs / 2, 100)
-        cover = prover.cover(nominal, int(discs))
-        following = Samples.sweep(cover.segments.frequencies(_PER_SEGMENT).ravel(), nominal)
-        covered = len(cover.segments) and not cover.rest
-        return Discs(problem, cover.segments) if covered else Solves(problem), Samples.join(
-            training, following
-        )
-    if problem.system.order >= _CELLS_FROM:
-        foreseen = Samples.join(training, domain.scattered(4 * budget.samples, rng))
-        most = min(len(training) // _WORTH, problem.affordable(budget.training_work, len(training)) // 2)
-        if cells := find_cells(problem.full, foreseen, problem.metric, test, most):
-            return Cells(problem, projection, cells), training
-    return Solves(problem), training
+    if not problem.domain.dimension:
+        return _from_discs(problem, training, prover)
+    cells = _cells(problem, training, test, rng)
+    source = Cells(problem, projection, cells) if cells else Solves(problem)
+    return source, training
 
 
-def reconsidered(source: Source, problem: Problem) -> Source:
+def _from_discs(problem: Problem, training: Samples, prover: Prover) -> tuple[EnclosureSource, Samples]:
+    """Start the proof with half of the training's work, and take its discs if they cover the band."""
+    budget = problem.budget
+    nominal = problem.system.box.nominal
+    discs = np.clip(budget.training_work / 2 / prover.disc_work, budget.fewest_discs / 2, _MOST_DISCS)
+    cover = prover.cover(nominal, int(discs))
+    following = Samples.sweep(cover.segments.frequencies(_PER_SEGMENT).ravel(), nominal)
+    is_covered = len(cover.segments) and not cover.rest
+    source = Discs(problem, cover.segments) if is_covered else Solves(problem)
+    return source, Samples.join(training, following)
+
+
+def _cells(
+    problem: Problem, training: Samples, test: DefinitenessTest, rng: np.random.Generator
+) -> list[Cell] | None:
+    """Return cells that cover the band and box, if they take less than half of the training's work."""
+    if problem.system.order < _CELLS_FROM:
+        return None
+    later = problem.domain.scattered(_SETS_FORESEEN * problem.budget.samples, rng)
+    affordable = problem.affordable(problem.budget.training_work, len(training))
+    most = min(len(training) // _WORTH, affordable // 2)
+    return find_cells(problem.full, Samples.join(training, later), problem.metric, test, most)
+
+
+def reconsidered(source: EnclosureSource, problem: Problem) -> EnclosureSource:
     """Return the source, or full solves in its place if its bound has come to cost far more than they do."""
     dear = problem.study.reduction.certificate == "auto" and source.work() > _WORTH * problem.full.work
     return Solves(problem) if dear else source

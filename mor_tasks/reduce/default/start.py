@@ -19,12 +19,16 @@ def start(
 
     A default training set is thinned if its samples are costly.
     """
-    study, domain, projection = problem.study, problem.domain, empty_projection(problem)
+    study = problem.study
+    domain = problem.domain
+    projection = empty_projection(problem)
     offered = training_set(domain, study)
     offered = Samples.join(problem.at_dc(), offered, problem.at_dc(offered.points)).without()
     source, training = choose_source(problem, projection, offered, prover, test, rng)
-    count, notes = problem.affordable(problem.budget.training_work, problem.most_samples, source.work()), []
-    if count < len(training) and not study.training.model_fields_set - {"seed"}:
+    count = problem.affordable(problem.budget.training_work, problem.most_samples, source.work())
+    is_default_set = study.training.model_fields_set <= {"seed"}
+    notes = []
+    if count < len(training) and is_default_set:
         ends = np.union1d([0], np.flatnonzero(training.frequencies == domain.band.max)[:1])
         training = Samples.join(training[ends], training.thinned(count - len(ends), rng))
         if count < len(offered):

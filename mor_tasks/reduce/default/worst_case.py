@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mor_tasks.base import work
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.certify.problem.problem import Problem
 from mor_tasks.certify.sampling.domain import MOST_CORNERS
@@ -23,6 +24,12 @@ _TRIES = 6
 _RADII = (0.15, 0.08, 0.04, 0.02)
 # Resonances are sampled at the corners of the box and at this many points inside it.
 _INNER_POINTS = 24
+# A peak is sampled at its top and at a half-width on either side.
+_OFFSETS = (-1, 0, 1)
+# Peaks are far narrower along the frequency axis than along a parameter's, by up to this factor.
+_NARROWER = 100
+# Newton's method takes about this many eigendecompositions to bring poles together.
+_NEWTON_STEPS = 10
 
 
 def dense_samples(problem: Problem, rng: np.random.Generator) -> Samples:
@@ -30,7 +37,8 @@ def dense_samples(problem: Problem, rng: np.random.Generator) -> Samples:
 
     Without parameters they are a finer sweep, which costs no more.
     """
-    domain, count = problem.domain, problem.dense_samples
+    domain = problem.domain
+    count = problem.dense_samples
     if not domain.dimension:
         return domain.scattered(min(4 * count, problem.most_samples // 2), rng)
     corners = domain.corner_points(rng)
@@ -42,12 +50,35 @@ def dense_samples(problem: Problem, rng: np.random.Generator) -> Samples:
 
 
 def meeting_count(problem: Problem, system: ParametricSystem) -> int:
-    """Return how many parameter points to seek at which the model's poles come close together.
-
-    Each takes some ten eigendecompositions.
-    """
-    each = 1e6 + 300 * (system.order * system.degree) ** 3
+    """Return how many parameter points to seek at which the model's poles come close together."""
+    each = work.CALL_OVERHEAD + _NEWTON_STEPS * work.eigenvalues(system.order * system.degree)
     return problem.affordable(problem.budget.polishing_work, 2 * _INNER_POINTS, each, least=_TRIES)
+
+
+class _Differences:
+    """This class evaluates the difference of two reduced models, and remembers every sample."""
+
+    def __init__(self, problem: Problem, small: ParametricSystem, reference: ParametricSystem) -> None:
+        self._problem = problem
+        self._small = small
+        self._reference = reference
+        self.samples = problem.no_samples
+        self.values = np.empty(0)
+
+    def at(self, samples: Samples) -> Array:
+        measure = self._problem.measure
+        good = transfer(self._reference, samples, measure.accuracy)
+        other = transfer(self._small, samples, measure.accuracy)
+        # Differences far below the tolerance refute nothing, so they may be loose.
+        values = measure.error(good, other, samples.frequencies, measure.tolerance / 4)
+        self.samples = Samples.join(self.samples, samples)
+        self.values = np.r_[self.values, values]
+        return values
+
+    def in_cube(self, u: Array) -> Array:
+        """Return the differences (...) at places (..., 1 + d) in the unit cube of band and box."""
+        samples = self._problem.domain.from_unit(u.reshape(-1, u.shape[-1]))
+        return self.at(samples).reshape(u.shape[:-1])
 
 
 def worst_case_search(
@@ -59,43 +90,37 @@ def worst_case_search(
     close together. If the box has too many corners to try all, it climbs from the worst samples to the worst
     corners. Then it takes small random steps.
     """
-    domain, measure = problem.domain, problem.measure
-    tried: list[tuple[Samples, Array]] = []
+    domain = problem.domain
+    differences = _Differences(problem, small, reference)
+    points = domain.spread_points(_INNER_POINTS, rng)
+    peaks = resonances(small, domain, points, _OFFSETS, measure=problem.measure)
+    peaks = peaks.thinned(min(8 * problem.dense_samples, problem.most_samples), rng)
+    differences.at(Samples.join(peaks, dense_samples(problem, rng)))
+    _follow_poles(problem, reference, differences.at, rng)
+    radii = np.array(_RADII) / (1 if domain.dimension else _NARROWER)
+    _step_around(problem, differences, radii, rng)
+    order = _separate(domain.to_unit(differences.samples), differences.values, radii[-1])
+    return differences.samples[order], differences.values[order]
 
-    def gap(samples: Samples) -> Array:
-        good, other = (transfer(system, samples, measure.accuracy) for system in (reference, small))
-        tried.append((samples, measure.error(good, other, samples.frequencies, measure.tolerance / 4)))
-        return tried[-1][1]
 
-    def everything() -> tuple[Samples, Array]:
-        return Samples.join(*(samples for samples, _ in tried)), np.concatenate([g for _, g in tried])
-
-    def at(u: Array) -> Array:
-        return gap(domain.from_unit(u.reshape(-1, u.shape[-1]))).reshape(u.shape[:-1])
-
-    peaks = resonances(small, domain, domain.spread_points(_INNER_POINTS, rng), (-1, 0, 1), measure=measure)
-    first = Samples.join(
-        peaks.thinned(min(8 * problem.dense_samples, problem.most_samples), rng), dense_samples(problem, rng)
-    )
-    gap(first)
-    _follow_poles(problem, reference, gap, rng)
-    first, gaps = everything()
-    u = domain.to_unit(first)
-    starts = _separate(u, gaps, _RADII[-1])[: min(_STARTS, problem.most_samples // (2 * _TRIES))]
-    centres, heights = u[starts], gaps[starts]
-    if 2**domain.dimension > MOST_CORNERS:
-        corners, lifted = _worst_corners(np.column_stack([centres[:, 0], centres[:, 1:].round()]), at)
-        centres, heights = np.vstack([centres, corners]), np.r_[heights, lifted]
-    for radius in np.array(_RADII) / (1 if domain.dimension else 100):
+def _step_around(problem: Problem, differences: _Differences, radii: Array, rng: np.random.Generator) -> None:
+    """Take ever smaller random steps from the highest separate maxima found so far."""
+    u = problem.domain.to_unit(differences.samples)
+    count = min(_STARTS, problem.most_samples // (2 * _TRIES))
+    starts = _separate(u, differences.values, _RADII[-1])[:count]
+    centres = u[starts]
+    heights = differences.values[starts]
+    if 2**problem.domain.dimension > MOST_CORNERS:
+        nearest = np.column_stack([centres[:, 0], centres[:, 1:].round()])
+        corners, lifted = _worst_corners(nearest, differences.in_cube)
+        centres = np.vstack([centres, corners])
+        heights = np.r_[heights, lifted]
+    for radius in radii:
         steps = rng.standard_normal((len(centres), _TRIES, u.shape[1])) * radius
-        # Peaks are far narrower along the frequency axis, so try it at several scales, and alone.
-        steps[:, :, 0] *= np.geomspace(1, 1e-2, _TRIES)
-        steps[len(starts) :, :, 1:] = 0
+        steps[:, :, 0] *= np.geomspace(1, 1 / _NARROWER, _TRIES)
+        steps[len(starts) :, :, 1:] = 0  # From a corner, only the frequency moves.
         trials = np.clip(centres[:, None] + steps, 0, 1)
-        _climb(centres, heights, trials, at(trials))
-    found, gaps = everything()
-    order = _separate(domain.to_unit(found), gaps, _RADII[-1] / (1 if domain.dimension else 100))
-    return found[order], gaps[order]
+        _climb(centres, heights, trials, differences.in_cube(trials))
 
 
 def _follow_poles(
@@ -106,15 +131,21 @@ def _follow_poles(
     This is repeated at points ever closer around the worst ones. Sharp peaks move with the parameters, so a
     step at a fixed frequency would fall off them.
     """
-    domain, count = problem.domain, meeting_count(problem, reference)
-    points, best, heights = veering_points(reference, domain, count, rng), problem.no_samples, np.empty(0)
+    domain = problem.domain
+    count = meeting_count(problem, reference)
+    points = veering_points(reference, domain, count, rng)
+    tried = problem.no_samples
+    heights = np.empty(0)
     for radius in (*np.geomspace(_RADII[0], _RADII[-1] / 4, 3), 0.0):
-        peaks = resonances(reference, domain, points, (-1, 0, 1), measure=problem.measure)
-        if not len(peaks := peaks.thinned(min(count * _STARTS * _TRIES, problem.most_samples), rng)):
+        peaks = resonances(reference, domain, points, _OFFSETS, measure=problem.measure)
+        peaks = peaks.thinned(min(count * _STARTS * _TRIES, problem.most_samples), rng)
+        if not len(peaks):
             return
-        best, heights = Samples.join(best, peaks), np.r_[heights, gap(peaks)]
-        u = domain.to_unit(best)
-        u = u[_separate(u[:, 1:], heights, 1e-9)[: max(1, count // _STARTS)]].repeat(_TRIES, axis=0)
+        tried = Samples.join(tried, peaks)
+        heights = np.r_[heights, gap(peaks)]
+        u = domain.to_unit(tried)
+        worst_of_each_point = _separate(u[:, 1:], heights, 1e-9)
+        u = u[worst_of_each_point[: max(1, count // _STARTS)]].repeat(_TRIES, axis=0)
         points = domain.from_unit(np.clip(u + radius * rng.standard_normal(u.shape), 0, 1)).points
 
 
@@ -124,7 +155,8 @@ def _climb(centres: Array, heights: Array, trials: Array, found: Array) -> Array
     `found` holds the heights of the trials. Return a mask of the centres that moved.
     """
     better = found.max(axis=1) > heights
-    centres[better], heights[better] = trials[better, found.argmax(axis=1)[better]], found.max(axis=1)[better]
+    centres[better] = trials[better, found.argmax(axis=1)[better]]
+    heights[better] = found.max(axis=1)[better]
     return np.asarray(better)
 
 
@@ -133,17 +165,22 @@ def _worst_corners(corners: Array, at: Callable[[Array], Array]) -> tuple[Array,
 
     Flips that raise it singly mostly do so together, so the best two, four, eight and so on are tried too.
     """
-    d, heights, moving = corners.shape[1] - 1, at(corners), np.arange(len(corners))
+    d = corners.shape[1] - 1
+    heights = at(corners)
+    moving = np.arange(len(corners))
     single = np.eye(d + 1, dtype=bool)[1:]
     for _ in range(d):
-        here, height = corners[moving, None], heights[moving]
+        here = corners[moving, None]
+        height = heights[moving]
         gains = at(np.where(single, 1 - here, here))
         ranks = np.where(gains > height[:, None], np.argsort(np.argsort(-gains, axis=1), axis=1), 2 * d)
         flips = ranks[:, None] < np.unique((2 ** np.arange(d.bit_length() + 1)).clip(1, d))[:, None]
         trials = np.where(np.pad(flips, ((0, 0), (0, 0), (1, 0))), 1 - here, here)
         better = _climb(here[:, 0], height, trials, at(trials))
-        corners[moving], heights[moving] = here[:, 0], height
-        if not len(moving := moving[better]):
+        corners[moving] = here[:, 0]
+        heights[moving] = height
+        moving = moving[better]
+        if not len(moving):
             break
     return corners, heights
 

@@ -20,6 +20,7 @@ from scipy import linalg, optimize
 
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.certify.sampling.polynomials import Polynomials
+from mor_tasks.model.poles.normal_modes import modal_basis
 from mor_tasks.model.system.system import ParametricSystem
 
 from .interpolation import fitting_matrix, roughness
@@ -33,7 +34,7 @@ _RIGID = 1e-7  # A mode whose stiffness is below this share of the shift is a ri
 _BEAM = 32  # The beam search for the signs keeps this many candidates.
 
 
-class Modes(NamedTuple):
+class ModalCoordinates(NamedTuple):
     """This is a reduced model in modal coordinates.
 
     It has the `matrices` (Q, r, r) of G, the `loads` (r, columns) and the modal `masses` (r,). The masses
@@ -45,25 +46,21 @@ class Modes(NamedTuple):
     masses: Array
 
     @classmethod
-    def of(cls, system: ParametricSystem, shift: float) -> Modes:
+    def of(cls, system: ParametricSystem, shift: float) -> ModalCoordinates:
         """Take the modes at the nominal point, with `shift` times the mass added to the stiffness.
 
         Raises LinAlgError unless that sum is definite.
         """
         values = system.values(system.box.nominal)
         K, M = (np.real(system.G.coefficient(power, values)) for power in (0, system.degree))
-        sign = np.sign(np.trace(M))
-        masses, V = linalg.eigh(sign * (M + M.T) / 2, sign * (K + K.T + shift * (M + M.T)) / 2)
-        V = V[:, ::-1]
+        masses, V = modal_basis(K, M, shift)
         matrices = V.T @ system.G.stack @ V
         if shift:
             # The stiffness of a rigid-body mode is rounding error, and may be negative, so set it to zero.
             diagonals = np.abs(np.diagonal(matrices, axis1=1, axis2=2))
-            rigid = (1 - shift * masses[::-1] < _RIGID) & (
-                diagonals < _RIGID * diagonals.max(axis=1)[:, None]
-            )
+            rigid = (1 - shift * masses < _RIGID) & (diagonals < _RIGID * diagonals.max(axis=1)[:, None])
             matrices *= ~(rigid[:, :, None] | rigid[:, None, :])
-        return cls(matrices, V.T @ system.B.stack[0], masses[::-1])
+        return cls(matrices, V.T @ system.B.stack[0], masses)
 
     def visible(self, least: float) -> Array:
         """Return the indices of the modes that take at least this share of some load's static deflection."""
@@ -96,7 +93,7 @@ class Aligner:
     of high degree over their box.
     """
 
-    members: Sequence[Modes]
+    members: Sequence[ModalCoordinates]
     points: Array
     polynomials: Polynomials
 
@@ -132,7 +129,7 @@ class Aligner:
         rest = np.eye(len(self.points)) - trend.table(self.points) @ fitting_matrix(trend, self.points)
         return np.asarray(rest.T @ roughness(self.polynomials, self.points) @ rest)
 
-    def picked(self, layout: Layout) -> list[Modes]:
+    def picked(self, layout: Layout) -> list[ModalCoordinates]:
         """Return the members with the kept modes first, by frequency. Raises IndexError for too few."""
         visible = [x.visible(layout.least) for x in self.members]
         if layout.tracked:
@@ -148,12 +145,12 @@ class Aligner:
                 np.pad(x.loads, ((0, 1), (0, 0))),
                 np.r_[x.masses, 0],
             )
-            members.append(Modes(matrices[:, order][:, :, order], loads[order], masses[order]))
+            members.append(ModalCoordinates(matrices[:, order][:, :, order], loads[order], masses[order]))
         for k, j in zip(*np.nonzero(chosen < 0), strict=True):
             self._fill(members, int(k), int(j), chosen >= 0)
         orders = [np.r_[np.argsort(-x.masses[: layout.kept]), layout.kept : len(x.masses)] for x in members]
         return [
-            Modes(x.matrices[:, k][:, :, k], x.loads[k], x.masses[k])
+            ModalCoordinates(x.matrices[:, k][:, :, k], x.loads[k], x.masses[k])
             for x, k in zip(members, orders, strict=True)
         ]
 
@@ -183,7 +180,7 @@ class Aligner:
             expected[k][present] = logs[k][match[present]]
         return chosen
 
-    def _fill(self, members: list[Modes], k: int, j: int, present: Array) -> None:
+    def _fill(self, members: list[ModalCoordinates], k: int, j: int, present: Array) -> None:
         """Give member k's absent mode j diagonal entries that are interpolated from the other members.
 
         Where it lies close to other modes, their sum is interpolated, since only that is smooth.
@@ -230,7 +227,7 @@ class Aligner:
         return signs
 
 
-def _krylov_bases(members: Sequence[Modes], modes: slice, levels: int | None) -> list[Array]:
+def _krylov_bases(members: Sequence[ModalCoordinates], modes: slice, levels: int | None) -> list[Array]:
     """Return each member's orthonormal Krylov vectors in the subspace of these modes, in a common order.
 
     Without `levels` they span that subspace. At the third level, the Krylov space also takes in the forces
@@ -260,7 +257,7 @@ def _krylov_bases(members: Sequence[Modes], modes: slice, levels: int | None) ->
     return bases
 
 
-def _drawn(member: Modes, modes: slice) -> Array:
+def _drawn(member: ModalCoordinates, modes: slice) -> Array:
     """Return the forces that the lower modes exert on these modes, through each matrix that couples them."""
     couplings, sizes = member.matrices[:, modes, : modes.start], np.abs(member.matrices).max(axis=(1, 2))
     couplings = couplings * (

@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from mor_tasks.base import work
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.certify.problem.family import FamilyProblem
 from mor_tasks.certify.sampling.polynomials import Polynomials
@@ -37,7 +38,6 @@ _RING_SETTLED = 0.3  # That fit is only the start for the next one, so it may st
 _MOST_STATES = 80  # More states would always exceed _MOST_UNKNOWNS.
 _MOST_UNKNOWNS = 3000  # With this many coefficients, one factorisation takes a fifth of a second.
 _MOST_ENTRIES = 4e7  # Jacobians with this many entries take 320 MB.
-_OVERHEAD = 3e7  # Python's overhead in one step costs as much as this many operations.
 
 
 Growth = Literal["degree", "worst", "above", "middle"]
@@ -160,7 +160,7 @@ class Fitter:
         allowed = form.size <= max(self.problem.study.reduction.max_order, self.ports)
         if n * terms > _MOST_UNKNOWNS or rows * n > _MOST_ENTRIES or not allowed:
             return np.inf
-        return float(rows * n**2 + (n * terms) ** 3 / 3 + _OVERHEAD)
+        return work.least_squares_step(rows, n, n * terms)
 
     def first_fit(self, indices: Sequence[int]) -> Fit:
         """Return a fit of these files, taken in from the centre outwards."""

@@ -11,6 +11,7 @@ from mor_tasks.base.linalg.arrays import Matrix
 from mor_tasks.base.linalg.symmetry import transpose_sign
 from mor_tasks.certify.problem.family import FamilyProblem
 from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.model.measures.kinds import RELATIVE
 from mor_tasks.model.system.affine import AffineMatrix
 from mor_tasks.model.system.family import Family
 from mor_tasks.model.system.reciprocity import is_collocated
@@ -54,7 +55,7 @@ def reduce_member(problem: FamilyProblem, k: int) -> Reduction:
     system = replace(member, B=B, C=B.T, D=AffineMatrix.of((loads.shape[1],) * 2, []), ports=None)
     table = {
         "tolerance": min(_MEMBER_TOLERANCE, _MEMBER_SHARE * problem.tolerance),
-        "error": "relative",
+        "error": RELATIVE.name,
         "loads": None,
         # The study's limit is for the macromodel, which keeps fewer modes than a member.
         "max_order": max(study.reduction.max_order, ReductionTable().max_order),

@@ -19,7 +19,7 @@ from mor_tasks.model.system.affine import AffineMatrix
 from mor_tasks.model.system.parameters import ParameterBox
 from mor_tasks.model.system.system import ParametricSystem
 
-from .alignment import Aligner, Layout, Modes
+from .alignment import Aligner, Layout, ModalCoordinates
 from .interpolation import Interpolant
 from .members import no_structure
 
@@ -67,13 +67,13 @@ class ModeSearch:
         self.measure = replace(problem.measure, peak=float(np.nanmedian(np.abs(self.responses[0]))) or 1.0)
         self._aligned: dict[Choice, tuple[Array, Array]] = {}
 
-    def _modes(self) -> list[Modes]:
+    def _modes(self) -> list[ModalCoordinates]:
         """Return the members' modes. Rigid-body modes need a shift, which then serves all members."""
         for shift in (0.0, 0.01 * self.top):
             found = []
             for system in self.reduced:
                 try:
-                    found.append(Modes.of(system, shift))
+                    found.append(ModalCoordinates.of(system, shift))
                 except np.linalg.LinAlgError:
                     break
             if len(found) == len(self.reduced) and max(x.masses[0] for x in found) * self.top < 1e12:

@@ -10,7 +10,7 @@ from scipy import linalg, optimize
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.model.properties.hamiltonian import trial_frequencies
 
-from .rational import Modes
+from .rational import RankOneModel
 from .refine import Refined
 from .tangent import Tangent, mode_tangent
 from .target import Target, gains, is_peak
@@ -34,7 +34,7 @@ Cuts = tuple[Array, ...]
 """Constraints Re(u^H S v) <= 1 are held as frequencies (M,) and unit vectors u and v (M, ports)."""
 
 
-def enforce(fit: Refined[Modes], target: Target) -> Modes:
+def enforce(fit: Refined[RankOneModel], target: Target) -> RankOneModel:
     """Return a model close to the fit whose gain is at most 1 from DC to infinity.
 
     The poles stay in place, unless that loses a fit that is weighted by its loss. A part that is still
@@ -46,7 +46,7 @@ def enforce(fit: Refined[Modes], target: Target) -> Modes:
     return model
 
 
-def _enforced(fit: Refined[Modes], target: Target, restraint: float) -> Modes:
+def _enforced(fit: Refined[RankOneModel], target: Target, restraint: float) -> RankOneModel:
     """Enforce passivity. A pole that moves by its own width costs `restraint`."""
     model, grid = fit.model, target.between(fit.weights.watched, fit.model.poles)
     omegas = np.r_[target.omegas, fit.weights.watched]
@@ -83,12 +83,12 @@ def _enforced(fit: Refined[Modes], target: Target, restraint: float) -> Modes:
     return min((_scaled_down(last) for last in (model, fit.model)), key=target.error)
 
 
-def _is_linear(space: Tangent[Modes], step: Array) -> bool:
+def _is_linear(space: Tangent[RankOneModel], step: Array) -> bool:
     change = space.moved(step).at(space.omegas) - space.model.at(space.omegas)
     return not step.any() or bool(space.size(change) <= _NONLINEAR * (step @ step) + 1e-24)
 
 
-def _violations(model: Modes) -> Array:
+def _violations(model: RankOneModel) -> Array:
     """Return frequencies across each band in which the gain is above 1."""
     omegas = trial_frequencies(model.form(), 1.0)
     above = np.flatnonzero(gains(model.at(omegas)) > 1)
@@ -96,7 +96,7 @@ def _violations(model: Modes) -> Array:
     return np.concatenate([omegas[above], np.linspace(*ends, 6).ravel()])
 
 
-def _worst(model: Modes, target: Target, grid: Array) -> Cuts:
+def _worst(model: RankOneModel, target: Target, grid: Array) -> Cuts:
     """Return a constraint for each peak, over the grid, of a singular value that comes too close to 1."""
     U, values, Vh = np.linalg.svd(model.at(grid))
     over = values - (1 + target.level(grid, model.poles)[:, None]) / 2
@@ -125,7 +125,7 @@ def _least_distance(rows: Array, limits: Array) -> tuple[Array, Array]:
     return (-unit * (duals @ rows) / gap**2, duals > 0) if gap > 1e-7 else none
 
 
-def _scaled_down(model: Modes) -> Modes:
+def _scaled_down(model: RankOneModel) -> RankOneModel:
     """Divide S by its largest gain until it is passive. This is the last resort, which always works."""
     while len(found := _violations(model)):
         model = model.scaled((1 - 1e-7) / gains(model.at(found)).max())

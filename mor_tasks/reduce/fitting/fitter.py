@@ -11,7 +11,7 @@ from mor_tasks.certify.problem.sampled import LeftOut, SampledProblem
 
 from ..reduction import Iteration
 from .order_search import common_poles, most_poles, refitted, smallest_cut, smallest_fit
-from .rational import Modes, degree
+from .rational import RankOneModel, degree
 from .target import Target, is_peak
 
 # One sample in this many is left out of the fit.
@@ -35,10 +35,10 @@ class Fit(NamedTuple):
     seconds.
     """
 
-    model: Modes
+    model: RankOneModel
     error: float
     fitted: Array
-    first: Modes
+    first: RankOneModel
     seen: Array
     is_large: bool = False
 

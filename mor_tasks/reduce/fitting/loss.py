@@ -18,7 +18,7 @@ from mor_tasks.model.measures.loads import DEFAULT_LOADS
 from mor_tasks.model.properties.parts import FINEST, fixed_modes, lowest_resistance, reflection_at_dc
 
 from .fitter import NEAR, Fit, Fitter, first_choice
-from .rational import Modes
+from .rational import RankOneModel
 from .target import DC_MARGIN, Target
 
 # These multiples of the error allowed by the loss are tried in turn. At the default tolerance, ten times
@@ -69,7 +69,7 @@ def _of_mode(fitter: Fitter, target: Target, uncertainty: Array, most: int) -> F
     for sign in (1, -1):  # One mode of a series or shunt part is just an open or a short.
         if (np.abs(reflections - sign) <= np.minimum(2 * uncertainty + _LEAK, target.tolerance)).all():
             none, seen = np.empty((0, 1), dtype=complex), first_choice(target)
-            model = Modes(none[:, 0], none, none, np.full((1, 1), sign * (1 - _LEAK)))
+            model = RankOneModel(none[:, 0], none, none, np.full((1, 1), sign * (1 - _LEAK)))
             return Fit(model, target.error(model), seen, model, seen)
     loss = Circuits(*DEFAULT_LOADS, data.ports.z0[:1]).losses(target.S)[1][:, 0, 0].real
     # The pads' loss could hide a small ESR, so the loss without pads is kept too, to 1%.
@@ -101,7 +101,12 @@ def _with_dc_resistance(
 
 
 def _closest(
-    fitter: Fitter, target: Target, loss: Array, uncertainty: Array, most: int, known: Modes | None = None
+    fitter: Fitter,
+    target: Target,
+    loss: Array,
+    uncertainty: Array,
+    most: int,
+    known: RankOneModel | None = None,
 ) -> Fit | None:
     """Return the loss-weighted fit for the smallest of `_CONCESSIONS` that can be met.
 
@@ -131,9 +136,9 @@ def _closest(
     return None
 
 
-def _joined(V: Array, modes: list[Modes]) -> Modes:
+def _joined(V: Array, modes: list[RankOneModel]) -> RankOneModel:
     """Return V diag(modes) V^T."""
     left = np.vstack([mode.left * vector for mode, vector in zip(modes, V.T, strict=True)])
     right = np.vstack([mode.right * vector for mode, vector in zip(modes, V.T, strict=True)])
     dc = V * [mode.dc[0, 0] for mode in modes] @ V.T
-    return Modes(np.concatenate([mode.poles for mode in modes]), left, right, dc)
+    return RankOneModel(np.concatenate([mode.poles for mode in modes]), left, right, dc)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..bisection import smallest_order
 from .enforce import enforce
-from .rational import Modes, PoleResidue, degree
+from .rational import PoleResidue, RankOneModel, degree
 from .refine import Refined, refine
 from .target import Target
 from .truncation import Balanced
@@ -73,12 +73,12 @@ class Common(NamedTuple):
         return (1 - _RESERVE / (5 if self.is_large else 1)) * target.tolerance
 
 
-def smallest_fit(target: Target, max_order: int, observe: Observer) -> Modes:
+def smallest_fit(target: Target, max_order: int, observe: Observer) -> RankOneModel:
     """Return the smallest model found within the tolerance, or else one with about the least error."""
     return smallest_cut(common_poles(target, max_order, observe), target, max_order, observe)
 
 
-def smallest_cut(found: Common, target: Target, max_order: int, observe: Observer) -> Modes:
+def smallest_cut(found: Common, target: Target, max_order: int, observe: Observer) -> RankOneModel:
     """Return the smallest truncation of a common-pole fit that meets the target.
 
     If none does, return one whose error is about the least.
@@ -103,7 +103,7 @@ def smallest_cut(found: Common, target: Target, max_order: int, observe: Observe
     return best
 
 
-def refitted(model: Modes, target: Target) -> Modes:
+def refitted(model: RankOneModel, target: Target) -> RankOneModel:
     """Return a model of the same order, adjusted to the samples of another target."""
     return _finished(refine(model, target, (1 - _RESERVE) * target.tolerance, persist=True), target)
 
@@ -112,7 +112,7 @@ def most_poles(target: Target) -> int:
     return min(int(_MOST_SHARE / _share_of_data(target, 1)), _MOST_POLES, _MOST_STATES // target.ports)
 
 
-def _shortfall(model: Modes, target: Target) -> float:
+def _shortfall(model: RankOneModel, target: Target) -> float:
     """Return the error plus a heavy penalty for missing the DC point.
 
     The enforcement of passivity moves that point when it scales S down as a last resort.
@@ -121,7 +121,7 @@ def _shortfall(model: Modes, target: Target) -> float:
     return target.error(model) + _LOST_DC * lost
 
 
-def _finished(fit: Refined[Modes], target: Target) -> Modes:
+def _finished(fit: Refined[RankOneModel], target: Target) -> RankOneModel:
     return enforce(fit, target) if target.passive else fit.model
 
 
@@ -185,8 +185,8 @@ def _is_progress(error: float, expected: float, best: Refined[PoleResidue], its_
 
 
 def _cuts(
-    whole: Modes, reached: float, target: Target, enough: float, max_order: int, observe: Observer
-) -> list[Refined[Modes]]:
+    whole: RankOneModel, reached: float, target: Target, enough: float, max_order: int, observe: Observer
+) -> list[Refined[RankOneModel]]:
     """Search for the smallest truncation of `whole` within `enough`, and return all refined ones tried.
 
     `reached` is the error of `whole`. Each truncation is taken from the smallest model that has passed so
@@ -195,7 +195,7 @@ def _cuts(
     balanced, tried = Balanced(whole, target), []
     high = min(len(balanced.sizes), max_order) + 1
 
-    def attempt(order: int, persist: bool = False) -> Refined[Modes]:
+    def attempt(order: int, persist: bool = False) -> Refined[RankOneModel]:
         tried.append(found := refine(balanced.cut(order), target, enough, persist=persist))
         observe(found.model.order, found.error)
         return found

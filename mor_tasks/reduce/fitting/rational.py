@@ -51,7 +51,7 @@ def _evaluate(omegas: Array, poles: Array, residues: Array, dc: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Modes:
+class RankOneModel:
     """This class holds a model with residues of rank one, R_k = outer(left[k], right[k]).
 
     It has one state for each pole, conjugates included. In a reciprocal model each row of `right` is that of
@@ -94,8 +94,8 @@ class PoleResidue:
     def at(self, omegas: Array) -> Array:
         return _evaluate(omegas, self.poles, self.residues, self.dc)
 
-    def modes(self, reciprocal: bool, ranks: Array | None = None) -> Modes:
-        """Split each residue into terms of rank one, and return the model as `Modes`.
+    def modes(self, reciprocal: bool, ranks: Array | None = None) -> RankOneModel:
+        """Split each residue into terms of rank one, and return the model as `RankOneModel`.
 
         Each pole gets as many modes as its residue has rank, or at most the `ranks` (K,) largest.
         """
@@ -108,10 +108,10 @@ class PoleResidue:
             poles += [pole] * len(kept)
             lefts.append(left[kept])
             rights.append(right[kept])
-        return Modes(np.array(poles, dtype=complex), np.vstack(lefts), np.vstack(rights), self.dc)
+        return RankOneModel(np.array(poles, dtype=complex), np.vstack(lefts), np.vstack(rights), self.dc)
 
 
-Model = TypeVar("Model", Modes, PoleResidue)
+Model = TypeVar("Model", RankOneModel, PoleResidue)
 
 
 def _factors(residue: Array, symmetric: bool) -> tuple[Array, Array]:

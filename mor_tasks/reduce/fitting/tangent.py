@@ -13,7 +13,7 @@ from scipy import linalg
 
 from mor_tasks.base.linalg.arrays import Array
 
-from .rational import Model, Modes, PoleResidue, degree, fractions, paired, real_basis
+from .rational import Model, PoleResidue, RankOneModel, degree, fractions, paired, real_basis
 from .target import Target, spacing
 
 # With more real unknowns than this, factorising the normal matrix of all of them takes too long.
@@ -103,7 +103,7 @@ class ResidueTangent(Tangent[PoleResidue]):
         return PoleResidue(poles, self.model.residues + paired(x, poles), dc + x[degree(poles) :].sum(axis=0))
 
 
-class _OfModes(Tangent[Modes]):
+class _OfModes(Tangent[RankOneModel]):
     @abstractmethod
     def slopes(self, omegas: Array, u: Array, v: Array) -> Array:
         """The gradient of Re(u^H S v) for each frequency and pair of vectors, one a row."""
@@ -140,7 +140,7 @@ class VectorTangent(_OfModes):
             both = (both + (f.T * (y @ a.T))[:, :, None] * b) / 2
         return self._rows(_real_slopes(both[:, : len(u)] + both[:, len(u) :], self._pairs))
 
-    def moved(self, step: Array) -> Modes:
+    def moved(self, step: Array) -> RankOneModel:
         z, count = _complex(self._unknowns(step), self._pairs), len(self.model.poles)
         dc = 2 * z[count:].real.T if self.target.dc is None else np.zeros_like(self.model.dc)
         return _shifted(self.model, self.target, z[:count], 0.0, dc)
@@ -153,7 +153,7 @@ class ModeTangent(_OfModes):
     normal matrix is an entrywise product of small Gram matrices, and no Jacobian is formed.
     """
 
-    def __init__(self, model: Modes, target: Target, omegas: Array, weights: Array) -> None:
+    def __init__(self, model: RankOneModel, target: Target, omegas: Array, weights: Array) -> None:
         count, ports = model.left.shape
         unit, each = np.eye(ports), np.repeat(np.arange(count), ports)
         units = np.tile(unit, (count, 1))
@@ -204,7 +204,7 @@ class ModeTangent(_OfModes):
         both = self._functions(omegas).T[self._index] * products
         return self._rows(_real_slopes(both[:, : len(u)] + both[:, len(u) :], self._pairs))
 
-    def moved(self, step: Array) -> Modes:
+    def moved(self, step: Array) -> RankOneModel:
         z, (count, ports) = _complex(self._unknowns(step), self._pairs)[:, 0], self.model.left.shape
         end = count * (1 + ports * (1 if self.target.reciprocal else 2))
         vectors = z[count:end].reshape(1 if self.target.reciprocal else 2, count, ports)
@@ -225,20 +225,22 @@ class ModeTangent(_OfModes):
 
 
 def tangent(model: Model, target: Target, omegas: Array, weights: Array) -> Tangent[Model]:
-    build = mode_tangent if isinstance(model, Modes) else ResidueTangent
+    build = mode_tangent if isinstance(model, RankOneModel) else ResidueTangent
     return cast("Callable[..., Tangent[Model]]", build)(model, target, omegas, weights)
 
 
-def mode_tangent(model: Modes, target: Target, omegas: Array, weights: Array) -> _OfModes:
+def mode_tangent(model: RankOneModel, target: Target, omegas: Array, weights: Array) -> _OfModes:
     unknowns = (model.order + target.ports / 2) * (1 + target.ports * (1 if target.reciprocal else 2))
     return (ModeTangent if unknowns <= _MOST_UNKNOWNS else VectorTangent)(model, target, omegas, weights)
 
 
-def _shifted(model: Modes, target: Target, left: Array, right: Array | float, dc: Array) -> Modes:
+def _shifted(
+    model: RankOneModel, target: Target, left: Array, right: Array | float, dc: Array
+) -> RankOneModel:
     if not target.reciprocal:
-        return Modes(model.poles, model.left + left, model.right + right, model.dc + dc)
+        return RankOneModel(model.poles, model.left + left, model.right + right, model.dc + dc)
     signs, left = np.where((model.left == model.right).all(axis=1), 1, -1), model.left + left / 2
-    return Modes(model.poles, left, signs[:, None] * left, model.dc + (dc + dc.T) / 2)
+    return RankOneModel(model.poles, left, signs[:, None] * left, model.dc + (dc + dc.T) / 2)
 
 
 def _grams(f: Array, weights: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mor_tasks.base.linalg.arrays import Array
 
-from .rational import Modes, PoleResidue
+from .rational import PoleResidue, RankOneModel
 
 FASTEST = 1e3
 """No pole exceeds this many times the highest frequency, since it would only make a transient stiff."""
@@ -58,7 +58,7 @@ class Target:
         inside = np.exp(np.interp(omegas, self.omegas, np.log(self.scale)))
         return np.asarray(np.minimum(inside * np.maximum(omegas, 1) ** 4, np.maximum(inside, 1)))
 
-    def gap(self, model: Modes | PoleResidue) -> Array:
+    def gap(self, model: RankOneModel | PoleResidue) -> Array:
         """Return the model's response minus `aim` at the samples, divided by the scale."""
         return np.asarray((model.at(self.omegas) - self.aim) / self.scale_at(self.omegas)[:, None, None])
 
@@ -112,13 +112,13 @@ class Target:
         fade = omegas**2 / (omegas**2 + 4 * np.abs(poles).min(initial=1.0) ** 2)
         return np.asarray(self.ceiling - at_dc - (margin - at_dc) * fade)
 
-    def errors(self, model: Modes | PoleResidue) -> Array:
+    def errors(self, model: RankOneModel | PoleResidue) -> Array:
         """Return max_ij |S - model| at each sample, in units of the scale."""
         return np.asarray(
             np.abs(model.at(self.omegas) - self.S).max(axis=(1, 2)) / self.scale_at(self.omegas)
         )
 
-    def error(self, model: Modes | PoleResidue) -> float:
+    def error(self, model: RankOneModel | PoleResidue) -> float:
         return float(self.errors(model).max())
 
     def least_widths(self, centres: Array) -> Array:

@@ -7,8 +7,9 @@ from scipy import linalg
 from scipy.sparse.csgraph import connected_components
 
 from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.poles.residues import pole_residues
 
-from .rational import Modes, PoleResidue
+from .rational import PoleResidue, RankOneModel
 from .target import Target
 
 # Frequencies outside the band have this weight. With none, most truncations would be unstable or far from
@@ -22,7 +23,7 @@ _SAME_POLE = 1e-7
 class Balanced:
     """This class holds a balanced realisation, whose first states matter most in the band of the samples."""
 
-    def __init__(self, model: Modes, target: Target) -> None:
+    def __init__(self, model: RankOneModel, target: Target) -> None:
         """Balance the model.
 
         `sizes` holds the Hankel singular values, each about the error that leaving out its state causes.
@@ -38,20 +39,19 @@ class Balanced:
         W, V = observe @ U[:, : len(scale)] * scale, reach @ Vh[: len(scale)].T * scale
         self._A, self._B, self._C = W.T @ A @ V, W.T @ B, C @ V
 
-    def cut(self, order: int) -> Modes:
+    def cut(self, order: int) -> RankOneModel:
         """Return the model of the first `order` states. A pole that comes out unstable is reflected."""
         target, model = self._target, self._model
-        none = Modes(model.poles[:0], model.left[:0], model.right[:0], model.dc)
+        none = RankOneModel(model.poles[:0], model.left[:0], model.right[:0], model.dc)
         model = self._modes(order) if order else none
         if target.dc is None:
             gap, weights = (target.aim - model.at(target.omegas)).real, target.scale_at(target.omegas) ** -2
             model = replace(model, dc=model.dc + np.average(gap, axis=0, weights=weights))
         return model
 
-    def _modes(self, order: int) -> Modes:
+    def _modes(self, order: int) -> RankOneModel:
         target = self._target
-        poles, X = np.linalg.eig(self._A[:order, :order])
-        left, right = (self._C[:, :order] @ X).T, np.linalg.solve(X, self._B[:order])
+        poles, right, left = pole_residues(self._A[:order, :order], self._B[:order], self._C[:, :order])
         upper = np.flatnonzero(poles.imag >= 0)
         poles, left, right = poles[upper].astype(complex), left[upper], right[upper]
         real = poles.imag <= _SAME_POLE * np.abs(poles)

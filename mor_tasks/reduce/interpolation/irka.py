@@ -21,7 +21,7 @@ from ..candidates.order_search import escalate, sizes
 from ..candidates.run import Point, Run
 from ..candidates.spaces import Candidate, require_two_sided_bound
 from ..reduction import Reduction
-from .irka_start import Modes, Starts, modes
+from .irka_start import Starts, TangentialData, modes
 
 _SETTLED = 1e-7
 _STEPS = 200
@@ -68,7 +68,7 @@ def _reported(result: _Iterate) -> Candidate:
     return replace(result.candidate, notes=(note,))
 
 
-def _iterate(run: Run, data: Modes, steps: int) -> _Iterate:
+def _iterate(run: Run, data: TangentialData, steps: int) -> _Iterate:
     """The fixed point, or without one the iterate of least error.
 
     A fixed point can repel, so the steps are halved whenever several in a row come no closer.
@@ -99,7 +99,7 @@ def _iterate(run: Run, data: Modes, steps: int) -> _Iterate:
     return best[0]
 
 
-def _interpolants(run: Run, model: Modes) -> tuple[Array, Array, float]:
+def _interpolants(run: Run, model: TangentialData) -> tuple[Array, Array, float]:
     """Real V and W for the model's shifts and directions, and its H2 inner product with H."""
     full, nominal, root = run.problem.full, run.system.box.nominal, np.sqrt(run.metric)[:, None]
     values = run.system.values(nominal)

@@ -7,6 +7,7 @@ from scipy import linalg, optimize
 
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.base.linalg.basis import Basis
+from mor_tasks.model.poles.residues import pole_residues
 from mor_tasks.model.realization.descriptor import Descriptor, descriptor
 
 from ..candidates.run import Run
@@ -15,7 +16,7 @@ _DENSE_UP_TO = 400
 _FARTHEST = 1e14
 
 
-class Modes(NamedTuple):
+class TangentialData(NamedTuple):
     """sum of c_i b_i^T / (s - pole_i), one of each conjugate pair: (k,), (k, inputs), (k, outputs)."""
 
     poles: Array
@@ -27,11 +28,11 @@ class Modes(NamedTuple):
         """-pole for a stable pole. They are kept in the right half-plane, where a stable H has no pole."""
         return np.asarray(np.abs(self.poles.real) - 1j * self.poles.imag)
 
-    def distances(self, other: "Modes") -> Array:
+    def distances(self, other: "TangentialData") -> Array:
         """From each shift to each of the other's, relative to its size."""
         return np.asarray(np.abs(self.shifts[:, None] - other.shifts) / np.abs(self.shifts[:, None]))
 
-    def toward(self, other: "Modes", share: float) -> "Modes":
+    def toward(self, other: "TangentialData", share: float) -> "TangentialData":
         """Poles and directions moved part of the way; `other` itself if the poles do not pair off."""
         if len(self.poles) != len(other.poles):
             return other
@@ -43,7 +44,7 @@ class Modes(NamedTuple):
             fit = np.sum(old.conj() * new, axis=1) / np.sum(np.abs(old) ** 2, axis=1).clip(1e-300)
             directions.append((1 - share) * fit[:, None] * old + share * new)
         shifts = (1 - share) * self.shifts + share * other.shifts[partner]
-        return Modes(-shifts, *directions)
+        return TangentialData(-shifts, *directions)
 
     def squared_norm(self) -> float:
         """In H2; infinite unless the model is stable."""
@@ -53,15 +54,14 @@ class Modes(NamedTuple):
         return float(np.sum((b @ b.T) * (c @ c.T) / -(poles[:, None] + poles)).real)
 
 
-def modes(model: Descriptor) -> Modes:
+def modes(model: Descriptor) -> TangentialData:
     """A pole at infinity or zero, which a poor iterate can have, is moved to where it can be expanded at."""
-    poles, X = linalg.eig(model.A, model.E)
-    b, c = np.linalg.lstsq(model.E @ X, model.B, rcond=1e-30)[0], (model.C @ X).T
+    poles, b, c = pole_residues(model.A, model.B, model.C, model.E)
     sound = np.isfinite(poles) & (poles != 0)
     typical = np.median(np.abs(poles[sound])) if sound.any() else 1.0
     poles = np.where(sound, poles, typical * np.where(poles == 0, 1 / _FARTHEST, _FARTHEST))
     upper = poles.imag >= 0
-    return Modes(poles[upper], b[upper], c[upper])
+    return TangentialData(poles[upper], b[upper], c[upper])
 
 
 class Starts:
@@ -70,14 +70,16 @@ class Starts:
     def __init__(self, run: Run) -> None:
         self._run, self._basis, self._points = run, Basis(run.system.order, run.metric), 0
 
-    def spread(self, order: int) -> Modes:
+    def spread(self, order: int) -> TangentialData:
         """Real poles across the band, with seeded random directions."""
         system, domain = self._run.system, self._run.problem.domain
         rng = np.random.default_rng(self._run.problem.study.training.seed)
         poles = -2 * np.pi * np.geomspace(domain.lowest / 2, 2 * domain.band.max, order)
-        return Modes(poles + 0j, *(rng.standard_normal((order, k)) for k in (system.inputs, system.outputs)))
+        return TangentialData(
+            poles + 0j, *(rng.standard_normal((order, k)) for k in (system.inputs, system.outputs))
+        )
 
-    def balanced(self, order: int) -> Modes:
+    def balanced(self, order: int) -> TangentialData:
         """Balanced truncation of the model, or of an interpolant several times the order if it is large."""
         E, A, B, C, D = self._stand_in(order)
         A, B = np.linalg.solve(E, A), np.linalg.solve(E, B)

@@ -14,7 +14,8 @@ from mor_tasks.certify.problem.budget import BUDGET
 from mor_tasks.certify.sampling.domain import Domain
 from mor_tasks.certify.sampling.resonances import resonances
 from mor_tasks.model.macromodel.macromodel import Macromodel
-from mor_tasks.model.measures.measure import UNDER_LOAD, ErrorMeasure, surroundings
+from mor_tasks.model.measures.kinds import ABSOLUTE
+from mor_tasks.model.measures.measure import ErrorMeasure
 from mor_tasks.model.realization.evaluate import transfer
 from mor_tasks.model.realization.network import renormalise
 from mor_tasks.model.system.parameters import Band, ParameterBox, Samples
@@ -26,8 +27,6 @@ _INNER_POINTS = 8
 _STRIDE = 8
 # A sweep with fewer frequencies in the common band does not stand for it.
 _FEWEST_SHARED = 8
-# From the strictest to the weakest. Two models are compared in the weaker of their measures.
-_STRICTNESS = ("any-circuit", "any-load", "entrywise", "relative", "absolute")
 
 
 @dataclass(frozen=True)
@@ -245,13 +244,13 @@ def _own_points(own: ParameterBox, other: ParameterBox, points: Array) -> Array:
 
 def _common_measure(old: Macromodel, new: Macromodel, H: Array, notes: list[str]) -> ErrorMeasure:
     first, second, ports = old.accuracy, new.accuracy, new.system.ports
-    kind = max(first.error, second.error, key=lambda x: _STRICTNESS.index(x) if x in _STRICTNESS else 3)
+    weaker = min(first.measure, second.measure, key=lambda traits: traits.strictness)
     if first.error != second.error:
         notes.append(f"The models keep different measures, {first.error} and {second.error}.")
     peak = float(np.abs(np.nan_to_num(H, posinf=0)).max()) or 1.0
-    if kind not in UNDER_LOAD:
-        return ErrorMeasure(kind, peak)
+    if not weaker.under_load:
+        return ErrorMeasure(weaker.name, peak)
     if not (first.loads and second.loads and ports):
-        return ErrorMeasure("absolute", peak)
+        return ErrorMeasure(ABSOLUTE.name, peak)
     low, high = max(first.loads[0], second.loads[0]), min(first.loads[1], second.loads[1])
-    return ErrorMeasure(kind, peak, loads=surroundings(kind, (min(low, high), high), ports.z0))
+    return ErrorMeasure.of(weaker, peak, 0.0, (min(low, high), high), ports.z0)

@@ -13,7 +13,7 @@ from mor_tasks.certify.problem.problem import Problem
 from mor_tasks.ingest.read import require_band
 from mor_tasks.model.macromodel.proof import name_point
 from mor_tasks.model.system.system import ParametricSystem
-from mor_tasks.verify.original import aligned, original_of
+from mor_tasks.verify.stored import aligned, original_of
 
 from .bench import Bench
 from .gauges.gauge import LOWER, UPPER, VALUE

@@ -11,8 +11,8 @@ from scipy import linalg, sparse
 from mor_tasks.base.errors import InputError
 from mor_tasks.ingest.files.kind import kind_of
 from mor_tasks.ingest.finite_element.read import read_matrices
-from mor_tasks.ingest.inspection.modes import lowest_modes
 from mor_tasks.ingest.read import locate
+from mor_tasks.model.poles.normal_modes import lowest_modes
 from support.finite_element import structure
 from support.matrices import FREQUENCIES, read, second_order, study_of
 from support.systems import solve_directly

@@ -5,7 +5,8 @@ import pytest
 from skrf.network import renormalize_s
 
 from mor_tasks.base.linalg import chebyshev
-from mor_tasks.model.measures.loads import Loads, describe_loads
+from mor_tasks.model.measures.kinds import ANY_CIRCUIT, ANY_LOAD
+from mor_tasks.model.measures.loads import Loads
 
 DENSE = np.geomspace(1e-3, 1e6, 400)
 
@@ -57,9 +58,9 @@ def test_a_series_with_a_radius_is_bounded_along_its_interval():
 
 
 def test_the_range_in_words():
-    assert describe_loads((1e-3, 1e6), "any-load") == "for equal resistive loads from 1 milliohm to 1 megohm"
-    assert "100 microhm in series and 10 megohm in shunt" in describe_loads((1e-3, 1e6), "any-circuit")
-    assert describe_loads((50, 50), "any-load") == "for equal resistive loads of 50 ohm"
+    assert ANY_LOAD.where_it_holds((1e-3, 1e6)) == "for equal resistive loads from 1 milliohm to 1 megohm"
+    assert "100 microhm in series and 10 megohm in shunt" in ANY_CIRCUIT.where_it_holds((1e-3, 1e6))
+    assert ANY_LOAD.where_it_holds((50, 50)) == "for equal resistive loads of 50 ohm"
 
 
 def test_the_load_that_cancels_a_negative_resistance_is_found():

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from mor_tasks.model.realization.descriptor import Descriptor, poles
+from mor_tasks.model.poles.pencils import finite_poles
+from mor_tasks.model.realization.descriptor import Descriptor
 from mor_tasks.model.realization.evaluate import transfer
 from mor_tasks.model.system.parameters import Samples
 from mor_tasks.reduce.compress.snapshots import Snapshots
@@ -69,7 +70,9 @@ def model(E, A):
 
 def test_only_the_unstable_poles_are_mirrored():
     system = with_mirrored_poles(model(np.eye(4), linalg.block_diag([[0.1, 2], [-2, 0.1]], -3.0, 5.0)))
-    found = sorted(poles(system, system.box.nominal), key=lambda pole: (round(pole.real, 6), pole.imag))
+    found = sorted(
+        finite_poles(system, system.box.nominal), key=lambda pole: (round(pole.real, 6), pole.imag)
+    )
     assert found == pytest.approx([-5, -3, -0.1 - 2j, -0.1 + 2j])
 
 

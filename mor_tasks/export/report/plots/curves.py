@@ -66,7 +66,7 @@ def curves(result: Result) -> Curves:
         reduced = np.diagonal(H, axis1=1, axis2=2)
     caption = f"Lines: the macromodel{where}. Dots: the {verification.original}, at verification samples."
     allowed = np.zeros(len(indices))
-    if result.model.accuracy.error != "entrywise":
+    if not result.model.accuracy.measure.by_entry:
         allowed = result.study.reduction.tolerance * error_scale(result, indices)[:, 0, 0]
     return Curves(
         system, axis, entries, sampled, full, allowed, fine, reduced, caption + selection(system, entries)

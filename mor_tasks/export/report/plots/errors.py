@@ -4,7 +4,7 @@ import numpy as np
 
 from mor_tasks.base.host.numbers import count, number
 from mor_tasks.base.linalg.arrays import Array
-from mor_tasks.model.measures.measure import UNDER_LOAD, ErrorMeasure
+from mor_tasks.model.measures.measure import ErrorMeasure
 from mor_tasks.model.system.entries import entry_name
 from mor_tasks.verify.result import Result
 
@@ -114,8 +114,7 @@ def entry_plot(result: Result) -> Drawing:
         interpolation="nearest",
         origin="upper",
     )
-    kind = result.model.accuracy.error
-    chart.colour_bar(image, "Error at z0" if kind in UNDER_LOAD else f"{kind.capitalize()} error", scale)
+    chart.colour_bar(image, result.model.accuracy.measure.entry_label, scale)
     for side, name, size in (("x", "Input", system.inputs), ("y", "Output", system.outputs)):
         stride = next(step for step in (1, 2, 5, 10, 20, 50, 100, size) if size <= 10 * step)
         numbers = np.arange(stride, size + 1, stride)

@@ -22,7 +22,7 @@ class Formula(NamedTuple):
     arguments: tuple[str, ...] = ()
 
 
-class Part(NamedTuple):
+class ElementCard(NamedTuple):
     """This is an element or a subcircuit instance, as written on its card.
 
     `nodes` are indices of the block's nodes, and `words` are what follows them on the card. Every source with
@@ -61,7 +61,7 @@ class Plain:
     values: array[float] = field(default_factory=lambda: array("d"))
     places: array[int] = field(default_factory=lambda: array("q"))
     form_of: list[int] = field(default_factory=list)
-    forms: list[Part] = field(default_factory=list)
+    forms: list[ElementCard] = field(default_factory=list)
     form_numbers: dict[tuple[int, str], int] = field(default_factory=dict)
 
 
@@ -85,7 +85,7 @@ class Block:
     nodes: dict[str, int] = field(default_factory=dict)
     node_names: list[str] = field(default_factory=list)
     plain: Plain = field(default_factory=Plain)
-    parts: list[Part] = field(default_factory=list)
+    parts: list[ElementCard] = field(default_factory=list)
     declared: tuple[str, ...] = ()
     parameters: dict[str, Formula] = field(default_factory=dict)
     functions: dict[str, Formula] = field(default_factory=dict)
@@ -123,11 +123,11 @@ class Block:
         key = name.lower()
         return next((block.models[key] for block in self.outwards() if key in block.models), None)
 
-    def written(self) -> list[Part]:
+    def written(self) -> list[ElementCard]:
         """Return every card that can hold an expression or an option."""
         return [*self.parts, *self.plain.forms]
 
-    def instances(self) -> list[Part]:
+    def instances(self) -> list[ElementCard]:
         return [part for part in self.parts if part.kind == "X"]
 
 

@@ -12,7 +12,7 @@ from ...circuit.tokens import split_card, split_words, unbracketed, without_para
 from ...spectre.names import Names
 from ...spectre.translate import Translated
 from . import flaws
-from .block import Block, Deck, Formula, Model, Part
+from .block import Block, Deck, ElementCard, Formula, Model
 from .cards import Card, CardReader
 from .cells import leave_out_cells, leave_out_device
 from .masters import resolve_masters
@@ -331,7 +331,7 @@ class _DeckReader:
         if len(nodes := split_words(text)) != 2:
             raise InputError(".connect takes two nodes", "Write .connect node node.")
         name, ends = f".connect {' '.join(nodes)}", tuple(map(self.block.node, nodes))
-        self.block.parts.append(Part("R", name, ends, ("0",), {}, place, self.condition()))
+        self.block.parts.append(ElementCard("R", name, ends, ("0",), {}, place, self.condition()))
 
     def temperature(self, text: str, place: int) -> None:
         first, *others = split_words(text.removeprefix("=")) or [""]

@@ -9,7 +9,7 @@ from collections.abc import Collection, Hashable
 
 from mor_tasks.base.errors import InputError
 
-from .block import Block, Deck, Formula, Model, Part
+from .block import Block, Deck, ElementCard, Formula, Model
 
 _DEFINED = re.compile(r"(^\w++|\b\w++(?=\s*+(?:\([\w\s,]*+\)\s*+)?=))\s*+(\(?)")
 
@@ -110,7 +110,7 @@ def unreadable_definition(deck: Deck, text: str, place: int, error: InputError, 
 def _content(block: Block) -> Hashable:
     """All that decides what the block is, without places and letter case."""
 
-    def card(part: Part) -> Hashable:
+    def card(part: ElementCard) -> Hashable:
         return repr((part._replace(place=0, options={}), sorted(part.options.items()))).lower()
 
     plain = block.plain

@@ -6,7 +6,7 @@ from mor_tasks.base.errors import InputError
 
 from ...circuit.tokens import split_card, unbracketed, without_parameter_brackets
 from .behavioural import read_behaviour
-from .block import Block, Part
+from .block import Block, ElementCard
 from .numbers import NUMBER_PATTERN
 
 _FORMS = {
@@ -36,7 +36,7 @@ def form_remedy(kind: str) -> str:
     return f"Write {_FORMS[kind]}, with braces around an expression and a point for decimals."
 
 
-def read_part(block: Block, kind: str, text: str, place: int, condition: str = "") -> Part:
+def read_part(block: Block, kind: str, text: str, place: int, condition: str = "") -> ElementCard:
     """The card as a part of `block`. An InputError carries no place."""
     if kind not in _FORMS:
         name = text.split(None, 1)[0][:60]
@@ -49,7 +49,9 @@ def read_part(block: Block, kind: str, text: str, place: int, condition: str = "
         text = without_parameter_brackets(text)
     if kind in "BEFGH" and (source := read_behaviour(kind, text)):
         ends = tuple(map(block.node, source.nodes))
-        return Part("B", source.name, ends, (source.output, *source.terms), source.options, place, condition)
+        return ElementCard(
+            "B", source.name, ends, (source.output, *source.terms), source.options, place, condition
+        )
     words, options = split_card(text)
     if not words:
         raise InputError(f"'{text[:60]}' is not an element", "Put .param before a parameter's definition.")
@@ -70,7 +72,7 @@ def read_part(block: Block, kind: str, text: str, place: int, condition: str = "
         if _UNBRACED.match(word):
             raise InputError(f"'{word}' on {name} is not a number", form_remedy(kind))
     nodes = tuple(map(block.node, words[:count]))
-    return Part(kind, name, nodes, tuple(words[count:]), options or _NO_OPTIONS, place, condition)
+    return ElementCard(kind, name, nodes, tuple(words[count:]), options or _NO_OPTIONS, place, condition)
 
 
 def _linear_source(kind: str, name: str, words: list[str], options: dict[str, str]) -> list[str]:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import elementwise
 
 from mor_tasks.base.linalg.arrays import Array
-from mor_tasks.model.realization.poles import resolving_frequencies
+from mor_tasks.model.poles.sweeps import resolving_frequencies
 
 from .gauge import HIGHEST, LOWER, LOWEST, UPPER, VALUE, Gauge
 from .original import Original

@@ -8,11 +8,11 @@ import numpy as np
 from mor_tasks.base.host.threads import chunks
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.model.macromodel.macromodel import Macromodel
-from mor_tasks.model.measures.measure import ENTRY_FLOOR, ErrorMeasure
+from mor_tasks.model.measures.measure import ErrorMeasure
+from mor_tasks.model.poles.pencils import poles_up_to
 from mor_tasks.model.realization.evaluate import transfer, trusted
 from mor_tasks.model.realization.modal import Modal, modes
 from mor_tasks.model.realization.modal_form import ModalForm, blocks_of
-from mor_tasks.model.realization.poles import poles_up_to
 from mor_tasks.model.realization.realise import FEW_PROBES, angular_range, realise
 from mor_tasks.model.system.entries import Entry, one_entry
 from mor_tasks.model.system.parameters import Samples
@@ -65,7 +65,7 @@ class Responses:
         s = 1j * omegas
         samples = Samples(omegas.ravel() / (2 * np.pi), np.repeat(self.points, omegas.shape[1], axis=0))
         accuracy = _SHARE * np.clip(allowed_error(self.model), 1e-6, 1e-3)
-        accuracy *= ENTRY_FLOOR if self.model.accuracy.error == "entrywise" else 1.0
+        accuracy *= self.model.accuracy.measure.smallest_entry
         with np.errstate(all="ignore"):
             gains = modal.gains(s)
             good = trusted(self._system, samples, modal.response(gains), modal.rounding(s, gains), accuracy)
@@ -105,7 +105,7 @@ class Responses:
         """Return the most by which this entry of the full model may differ at the samples, (N,)."""
         accuracy, error = self.model.accuracy, allowed_error(self.model)
         measure = ErrorMeasure(accuracy.error)
-        amplifies = accuracy.error == "any-load" and not accuracy.passive
+        amplifies = accuracy.measure.samples_loads and not accuracy.passive
         if not (measure.is_relative or amplifies):
             return np.full(len(owners), error)
         H = self._matrices(owners, frequencies)

@@ -21,7 +21,7 @@ from mor_tasks.export.report.plots.chart import (
     plain,
 )
 from mor_tasks.export.report.plots.figures import Plot, attempt
-from mor_tasks.model.realization.poles import resolving_frequencies
+from mor_tasks.model.poles.sweeps import resolving_frequencies
 from mor_tasks.model.system.entries import symbol, unit
 
 from ..exploration import Exploration

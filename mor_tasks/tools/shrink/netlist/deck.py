@@ -14,7 +14,7 @@ from mor_tasks.ingest.spice.syntax.lines import included
 from .cards import Card, cards, plain_value
 from .devices import Device, read_device
 from .mentions import Mentions, probes_in
-from .source import Source
+from .source import NetlistText
 from .spectre import escaped
 
 _DOLLAR_NODE = re.compile(r"[^=]*\s\$[^\s=]+(?:\s|$)")
@@ -62,7 +62,7 @@ class Deck:
     that were written with backslashes.
     """
 
-    source: Source
+    source: NetlistText
     scopes: list[Scope] = field(default_factory=lambda: [Scope("")])
     names: list[str] = field(default_factory=list)
     scope_of: list[int] = field(default_factory=list)
@@ -106,7 +106,7 @@ class Deck:
         return self.in_spectre.get(node) or escaped(self.names[node]) if spectre else self.names[node]
 
 
-def read_deck(source: Source, progress: Callable[[str], None]) -> Deck:
+def read_deck(source: NetlistText, progress: Callable[[str], None]) -> Deck:
     deck = Deck(source)
     _read_annotations(deck)
     reader = _Reader(deck)

@@ -12,7 +12,7 @@ from mor_tasks.ingest.spectre.names import unescaped
 from mor_tasks.ingest.spice.syntax.lines import included
 
 from .cards import GROUND, Card, cards, with_words
-from .source import Source
+from .source import NetlistText
 from .spectre import escaped
 
 _PREFIX = "pm_"  # of the subcircuits that Calibre makes for nets
@@ -32,7 +32,7 @@ class _Definition:
     is_wiring: bool = True
 
 
-def open_nets(source: Source, named: Collection[str], global_nodes: Collection[str]) -> None:
+def open_nets(source: NetlistText, named: Collection[str], global_nodes: Collection[str]) -> None:
     """Put the cards of each net's subcircuit in place of its instance, and remove the subcircuit.
 
     A subcircuit stays if anything else refers to it or to a name inside it, either in the netlist or in the
@@ -81,7 +81,9 @@ def open_nets(source: Source, named: Collection[str], global_nodes: Collection[s
     _apply(source, edits)
 
 
-def _survey(source: Source) -> tuple[dict[str, list[_Definition]], dict[str, list[Card]], set[str], set[str]]:
+def _survey(
+    source: NetlistText,
+) -> tuple[dict[str, list[_Definition]], dict[str, list[Card]], set[str], set[str]]:
     """Return definitions and instances by subcircuit name, words that may refer to them, and global nodes."""
     definitions: dict[str, list[_Definition]] = defaultdict(list)
     instances: dict[str, list[Card]] = defaultdict(list)
@@ -124,7 +126,7 @@ def _unused(name: str, taken: set[str]) -> str:
 
 
 def _written_out(
-    source: Source,
+    source: NetlistText,
     definition: _Definition,
     end: int,
     pins: dict[str, str],
@@ -155,7 +157,7 @@ def _written_out(
     return zip(lines, source.places[first:end], strict=True)
 
 
-def _apply(source: Source, edits: dict[int, tuple[int, list[tuple[str, int]]]]) -> None:
+def _apply(source: NetlistText, edits: dict[int, tuple[int, list[tuple[str, int]]]]) -> None:
     """Replace ranges of lines. `edits` maps a first line to the last one and the new (line, place) pairs."""
     rows, done = list(zip(source.lines, source.places, strict=True)), 0
     result: list[tuple[str, int]] = []

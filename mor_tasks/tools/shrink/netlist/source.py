@@ -20,7 +20,7 @@ _LIBRARY = re.compile(
 
 
 @dataclass
-class Source:
+class NetlistText:
     """This class holds the joined text of a netlist.
 
     `places` has the file and line from which each of the `lines` came; `files.paths[0]` is the netlist. `out`
@@ -44,9 +44,9 @@ class Source:
         return self.files.locate(self.places[line])[0] != self.files.paths[0]
 
 
-def read_source(path: Path, out: Path) -> Source:
+def read_source(path: Path, out: Path) -> NetlistText:
     """Return the netlist with the included files that hold parasitics in place of their include cards."""
-    source, lines = Source(out), read_lines(path)
+    source, lines = NetlistText(out), read_lines(path)
     source.ending = "\r" if lines[0].endswith("\r") else ""
     _Assembler(source, path).add(path, lines, 0, (path.resolve(),))
     # A file's name sets its initial language, so state the language if the new name would imply the other.
@@ -70,7 +70,7 @@ def _switch(is_spectre: bool) -> str:
 
 
 class _Assembler:
-    def __init__(self, source: Source, main: Path) -> None:
+    def __init__(self, source: NetlistText, main: Path) -> None:
         self._source, self._main = source, main
         self._holding: dict[tuple[Path, bool], list[str] | None] = {}
         self._count = 0

@@ -53,11 +53,16 @@ class ExportCheck(NamedTuple):
 
 def check_exports(problem: Problem, reduced: ParametricSystem) -> ExportCheck | None:
     """Compare responses with every export, where the macromodel says that an error would show most."""
-    exports, box, band = problem.system.exports, problem.system.box, problem.domain.band
+    exports = problem.system.exports
+    box = problem.system.box
+    band = problem.domain.band
     if not exports:
         return None
     count = problem.affordable(problem.budget.verification_work / (8 * len(exports)), _MOST, least=_FEWEST)
-    worst, place, parts, responses = 0.0, "", [], []
+    worst = 0.0
+    place = ""
+    parts = []
+    responses = []
     for k, export in enumerate(exports):
         problem.context.progress("verify", f"export {k + 1} of {len(exports)}")
         samples = telling_samples(
@@ -70,7 +75,8 @@ def check_exports(problem: Problem, reduced: ParametricSystem) -> ExportCheck | 
         errors = problem.measure.error(H, problem.full.transfer(samples), samples.frequencies)
         if errors.max() >= worst:
             fixed = {p.name: p.min for p in export.box if p.min == p.max}
-            worst, place = float(errors.max()), f"at {name_point(fixed)}"
+            worst = float(errors.max())
+            place = f"at {name_point(fixed)}"
         inside = np.all(
             [(x >= p.min) & (x <= p.max) for p, x in zip(box, samples.points.T, strict=True)], axis=0
         )

@@ -1,17 +1,29 @@
 """Compute the poles and zeros of a small model, even where they lie decades apart."""
 
 import numpy as np
+from scipy import linalg
 
 from mor_tasks.base.linalg.arrays import Array
 
+from ..realization.descriptor import Descriptor, descriptor
 from ..system.system import ParametricSystem
-from .descriptor import Descriptor, descriptor
 
 # An eigenvalue this far below the shift has lost five digits, and is found again from a lower shift.
 _REACH = 1e5
 _MOST_SHIFTS = 3
-_GRID = 64  # frequencies in each of the two background grids, the even and the logarithmic one
-_STEP = 0.4  # the spacing of frequencies near a pole, as a fraction of their distance from it
+
+
+def finite_poles(system: ParametricSystem, point: Array) -> Array:
+    """Return the finite eigenvalues of the pencil (A, E) in rad/s, by the QZ algorithm.
+
+    One whose diagonal entry of E in the Schur form is at rounding level counts as infinite.
+    """
+    if system.degree == 0 or system.order == 0:
+        return np.empty(0, dtype=complex)
+    model = descriptor(system, point)
+    alpha, beta = linalg.eigvals(model.A, model.E, homogeneous_eigvals=True, check_finite=False)
+    finite = np.abs(beta) > 100 * np.finfo(float).eps * linalg.norm(model.E)
+    return np.asarray(alpha[finite] / beta[finite])
 
 
 def poles_up_to(system: ParametricSystem, point: Array, top: float) -> Array:
@@ -35,35 +47,6 @@ def eigenvalues(model: Descriptor, top: float) -> Array:
         # The ranges overlap, so that rounding loses no pole between them.
         shift, ceiling = 0.1 * shift / _REACH, 2 * shift / _REACH
     return np.concatenate(found)
-
-
-def resolving_frequencies(poles: Array, low: float, high: float) -> tuple[Array, Array]:
-    """Return frequencies in Hz between `low` and `high` that show every peak of each of P responses.
-
-    `poles` (P, k) are in rad/s. Around each, the spacing starts at a fraction of its damping and grows with
-    the distance, until an even and a logarithmic grid take over. The result is two flat arrays, the index of
-    the response and the frequency, sorted by index and then by frequency.
-    """
-    start = low or 1e-9 * high
-    grid = np.r_[np.linspace(low, high, _GRID), np.geomspace(start, high, _GRID)[:-1]]
-    # A peak between an end and its neighbour needs a sample on its outer side to be bracketed.
-    grid = np.r_[grid, low + 1e-6 * min(high - low, start), high - 1e-8 * (high - low)]
-    owners, frequencies = [np.arange(len(poles)).repeat(len(grid))], [np.tile(grid, len(poles))]
-    centre = poles.imag / (2 * np.pi)
-    width = np.maximum(np.abs(poles.real) / (2 * np.pi), 1e-12 * centre)
-    reach = 3 * np.minimum(high - low, centre * np.log(high / start)) / _GRID
-    owner, which = np.nonzero((width < reach) & (centre + reach > low) & (centre - reach < high))
-    centre, width, reach = (array[owner, which, None] for array in (centre, width, reach))
-    steps = np.ceil(np.arcsinh(np.max(reach / width, initial=0)) / _STEP)
-    offsets = width * np.sinh(_STEP * np.arange(-steps, steps + 1))
-    near = (np.abs(offsets) < reach) & (centre + offsets > low) & (centre + offsets < high)
-    owners.append(np.broadcast_to(owner[:, None], near.shape)[near])
-    frequencies.append((centre + offsets)[near])
-    owner, frequency = np.concatenate(owners), np.concatenate(frequencies)
-    order = np.lexsort((frequency, owner))
-    owner, frequency = owner[order], frequency[order]
-    new = np.r_[True, (np.diff(owner) > 0) | (np.diff(frequency) > 0)]
-    return owner[new], frequency[new]
 
 
 def loaded(model: Descriptor, reflection: Array) -> Descriptor:

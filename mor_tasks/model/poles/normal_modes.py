@@ -1,4 +1,4 @@
-"""Find the lowest undamped modes of a structure, K x = (2 pi f)^2 M x, and suggest a band from them."""
+"""Find the lowest undamped modes of a structure, K x = (2 pi f)^2 M x."""
 
 from dataclasses import dataclass, replace
 
@@ -7,16 +7,13 @@ from scipy import linalg
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from mor_tasks.base.linalg.arrays import Array, Matrix
-from mor_tasks.model.system.affine import AffineMatrix
-from mor_tasks.model.system.full import FullModel
-from mor_tasks.model.system.parameters import Band
-from mor_tasks.model.system.system import ParametricSystem
 
-from .band import suggest_band
+from ..system.affine import AffineMatrix
+from ..system.full import FullModel
+from ..system.system import ParametricSystem
 
 _MODES = 6
 _RIGID_MODES = 6
-_IN_BAND = 3  # The suggested band holds only this many resonances, since each costs states.
 _DENSE_UP_TO = 60  # ARPACK needs more finite eigenvalues than it keeps vectors.
 # Exports have about 14 digits, so an eigenvalue below this share of the typical K_ii / M_ii counts as zero.
 _ROUNDING = 1e-13
@@ -27,7 +24,7 @@ _RESOLVED = 1e-8  # An eigenvalue below this share of the shift is zero: it is 1
 
 
 @dataclass(frozen=True)
-class Modes:
+class NormalModes:
     """This class holds the lowest elastic modes: ascending frequencies `hertz`, and `shapes` (n, modes).
 
     `rigid` counts the modes at zero frequency, and `buckled` those with an imaginary frequency.
@@ -49,7 +46,7 @@ class Modes:
         return "; ".join(parts) or "none"
 
 
-def lowest_modes(system: ParametricSystem) -> Modes | None:
+def lowest_modes(system: ParametricSystem) -> NormalModes | None:
     """Return the lowest undamped modes at the nominal point. Unknowns without mass add no mode.
 
     The result is None if the model is not of second order or has no mass, or if ARPACK does not converge.
@@ -70,7 +67,9 @@ def lowest_modes(system: ParametricSystem) -> Modes | None:
     return _modes_near(undamped, K, M, first, max(zero, _RESOLVED * first)) or modes
 
 
-def _modes_near(undamped: ParametricSystem, K: Matrix, M: Matrix, shift: float, zero: float) -> Modes | None:
+def _modes_near(
+    undamped: ParametricSystem, K: Matrix, M: Matrix, shift: float, zero: float
+) -> NormalModes | None:
     """Return the modes by inverse iteration with K + shift M. Eigenvalues up to `zero` count as rigid."""
     heavy = np.flatnonzero(M.diagonal())
     factors = FullModel(undamped).at(np.sqrt(shift), undamped.box.nominal, dual=False).factors
@@ -94,7 +93,7 @@ def _modes_near(undamped: ParametricSystem, K: Matrix, M: Matrix, shift: float, 
     zeros = np.maximum(zero, _rounding(K, M, squares, shapes))
     elastic = [k for k in np.argsort(squares) if squares[k] > zeros[k]][:_MODES]
     rigid, buckled = np.count_nonzero(np.abs(squares) <= zeros), np.count_nonzero(squares < -zeros)
-    return Modes(np.sqrt(squares[elastic]) / (2 * np.pi), shapes[:, elastic], int(rigid), int(buckled))
+    return NormalModes(np.sqrt(squares[elastic]) / (2 * np.pi), shapes[:, elastic], int(rigid), int(buckled))
 
 
 def _rounding(K: Matrix, M: Matrix, squares: Array, shapes: Array) -> Array:
@@ -110,18 +109,18 @@ def _rounding(K: Matrix, M: Matrix, squares: Array, shapes: Array) -> Array:
     return np.asarray(rounding)
 
 
-def band_of(system: ParametricSystem, modes: Modes | None) -> Band | None:
-    """Suggest a band from a decade below the first mode to beyond the third.
+def modal_basis(K: Array, M: Array, shift: float) -> tuple[Array, Array]:
+    """Return the modal masses (r,) of a small symmetric structure, largest first, and its modes (r, r).
 
-    Without damping it ends below the first mode. Without modes, or if overdamped, `suggest_band` decides.
+    The modes are orthonormal in K + shift M, so a mass is 1 / (omega^2 + shift). Raises LinAlgError unless
+    that sum is definite.
     """
-    if modes is None or not len(modes.hertz):
-        return suggest_band(system)
-    hertz, x = modes.hertz, modes.shapes[:, 0]
-    values, omega = system.values(system.box.nominal), 2 * np.pi * hertz[0]
-    K, damping, M = (np.vdot(x, system.G.coefficient(power, values) @ x) for power in range(3))
-    loss = abs((K + 1j * omega * damping).imag) / abs(omega**2 * M)
-    if loss > 2:  # Overdamped: the poles are real, and far from the eigenfrequencies.
-        return suggest_band(system)
-    high = 0.8 * hertz[0] if loss < 1e-9 else 1.3 * hertz[:_IN_BAND][-1]
-    return Band(float(f"{hertz[0] / 10:.0e}"), float(f"{high:.1e}"))
+    sign = np.sign(np.trace(M))
+    masses, shapes = linalg.eigh(sign * (M + M.T) / 2, sign * (K + K.T + shift * (M + M.T)) / 2)
+    return masses[::-1], shapes[:, ::-1]
+
+
+def has_rigid_mode(K: Array, M: Array, top: float) -> bool:
+    """Return whether a small structure has a mode whose stiffness is mere rounding up to `top` Hz."""
+    shares = linalg.eigvals(K, K + (2 * np.pi * top) ** 2 * M)
+    return bool(np.abs(shares).min() < _ROUNDING)

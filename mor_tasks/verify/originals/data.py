@@ -1,6 +1,6 @@
-"""Verify a macromodel against every sample of its data, and warn of what the samples cannot show."""
+"""Gather the evidence of sampled data: every sample, and how the fit did at those that it left out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,26 +9,26 @@ from mor_tasks.base.host.numbers import hertz
 from mor_tasks.base.host.threads import single_blas_thread
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.certify.problem.sampled import FitRecord, LeftOut, SampledProblem
-from mor_tasks.model.macromodel.macromodel import Accuracy, Macromodel
-from mor_tasks.model.measures.circuits import Circuits
+from mor_tasks.model.macromodel.macromodel import Macromodel
+from mor_tasks.model.measures.kinds import ABSOLUTE, ANY_CIRCUIT, ANY_LOAD
 from mor_tasks.model.measures.loads import DEFAULT_LOADS, Loads
 from mor_tasks.model.measures.measure import ErrorMeasure
-from mor_tasks.model.properties.data_quality import describe_quality, noise_level
-from mor_tasks.model.properties.finding import Finding
-from mor_tasks.model.properties.hamiltonian import activity
+from mor_tasks.model.properties.data_quality import DataQuality, describe_quality, noise_level
+from mor_tasks.model.properties.parts import part_of
 from mor_tasks.model.realization.descriptor import descriptor
-from mor_tasks.model.realization.descriptor import poles as finite_poles
 from mor_tasks.model.realization.evaluate import transfer
 from mor_tasks.model.realization.network import renormalise, terminated
 from mor_tasks.model.system.parameters import Samples
 from mor_tasks.model.system.sampled import SampledNetwork
 from mor_tasks.model.system.system import ParametricSystem
+from mor_tasks.study.settings import Study
 
-from .advice import doubtful_tolerance
-from .data_findings import DataFindings
-from .part import check_part
-from .sweep import RINGING, at_dc, reference_warning, sweep_warnings
-from .verification import Verification
+from ..data_findings import DataFindings
+from ..evidence import Evidence, Readings
+from ..sequence import verify_evidence
+from ..verification import Verification, verified_accuracy
+from .advice import DOUBTFUL, doubtful_tolerance
+from .sweep import RINGING, dc_points, sweep_readings, sweep_warnings
 
 # The error is also reported with these loads at every port, in ohm: a supply rail, a driver, a weak driver
 # and a gate.
@@ -37,6 +37,8 @@ _LOADS = (1.0, 10.0, 1e3, 1e6)
 _FAR_OFF = 20
 # If a rising phase makes up this share of the change between samples, the data has a negative delay.
 _ADVANCE = 0.2
+# A model whose S is symmetric to this is reciprocal by its form, and the rest is rounding.
+_SYMMETRIC = 1e-9
 _MOST_PORTS_SHOWN = 8
 
 
@@ -47,100 +49,87 @@ def verify_sampled(
 
     A parametric model is checked at its nominal point.
     """
-    data, point = problem.data, reduced.box.nominal
     reduced = _comparable(reduced, problem)
-    samples = Samples.sweep(data.frequencies, point)
+    problem.context.progress("verify", "stability and passivity")
     with single_blas_thread():
-        found = transfer(reduced, samples)
-        problem.context.progress("verify", "stability and passivity")
-        poles = finite_poles(reduced, point)
-        stability, passivity = _stability(poles, problem.passive), _passivity(problem, reduced)
-        measure, errors = _measured(problem, found)
-        sharp, dc = problem.sharpened, at_dc(data, reduced)[0]
-        part = check_part(sharp.data, found, dc, sharp.uncertainty(found)) if problem.passive else None
-        if noise := problem.quality.noise:
-            # A coarse sweep looks like noise. Subtracting the model removes that part of the estimate.
-            noise = min(noise, noise_level(found - data.S) or noise)
-            problem = replace(problem, quality=replace(problem.quality, noise=noise))
-        findings = _findings(problem, reduced, found, record or FitRecord(None, None))
-        findings.statements.update({"part": part.statement} if part else {})
-        spread = max(problem.tolerance, np.abs(found - data.S).max())
-        is_weighted = measure.kind == "any-circuit" or (part and problem.study.reduction.error != "absolute")
-        warnings = [
-            *(part.warnings if part else ()),
-            *_activity_warning(problem, passivity),
-            *([doubtful_tolerance(problem.tolerance)] if problem.tolerance >= 0.5 else ()),
-            *_band_warning(problem),
-            *(_left_out_warning(record.left_out, problem.tolerance) if record else ()),
-            *sweep_warnings(data, reduced, poles, spread, problem.tolerance),
-            *(() if is_weighted else reference_warning(data, problem.tolerance)),
-        ]
-    failures = [finding.reason for finding in (stability, passivity) if finding.fails]
-    if errors.max() > problem.tolerance:
-        failures.insert(0, _miss(problem, measure.kind, errors, record))
-    elif record:
-        failures += _ringing(record.left_out, problem.tolerance)
-    return Verification(
-        samples,
-        data.S,
-        found,
-        errors,
-        stability,
-        passivity,
-        tuple(failures),
-        tuple(warnings),
-        None,
-        measure,
-        data=findings,
-    )
+        evidence = _evidence(problem, reduced, record)
+    return verify_evidence(evidence)
 
 
 def fitted_macromodel(problem: SampledProblem, fitted: ParametricSystem, found: Verification) -> Macromodel:
     """Return the fitted system as a macromodel, with its verified accuracy and the band of the samples."""
-    accuracy = Accuracy(
-        status="passed" if found.passed else "failed",
-        error=found.measure.kind,
-        loads=(loads.low, loads.high) if (loads := found.measure.loads) else None,
-        tolerance=problem.tolerance,
-        verified_error=found.error,
-        stable=found.stability.holds,
-        passive=found.passivity.holds,
-        method="vector-fitting",
-    )
-    return Macromodel(
-        problem.study.name, fitted, problem.data.band, accuracy, tuple(problem.data.frequencies.tolist())
+    accuracy = verified_accuracy(found, problem.tolerance, "vector-fitting", None)
+    frequencies = tuple(problem.data.frequencies.tolist())
+    return Macromodel(problem.study.name, fitted, problem.data.band, accuracy, frequencies)
+
+
+def _evidence(problem: SampledProblem, reduced: ParametricSystem, record: FitRecord | None) -> Evidence:
+    tolerance = problem.tolerance
+    point = reduced.box.nominal
+    plain = sweep_readings(problem, reduced, point)
+    measure, errors = _measured(problem, plain)
+    problem = _with_true_noise(problem, plain.found)
+    is_part = part_of(problem.data, np.zeros(len(errors))) is not None
+    weighs_loss = measure.traits.weighs_loss or (is_part and problem.weighs_loss)
+    spread = max(tolerance, plain.errors.max())
+    warnings = [
+        *([doubtful_tolerance(tolerance)] if tolerance >= DOUBTFUL else ()),
+        *_band_warning(problem),
+        *(_left_out_warning(record.left_out, tolerance) if record else ()),
+        *sweep_warnings(problem.data, reduced, spread, tolerance, weighs_loss).values(),
+    ]
+    return Evidence(
+        reduced,
+        measure,
+        tolerance,
+        [replace(plain, errors=errors)],
+        point[None],
+        at_dc=dc_points(plain, tolerance),
+        why_active=why_active(problem.study, problem.passive, [problem.quality]),
+        keeps_loss=problem.weighs_loss,
+        can_go_by_entry=False,
+        objections=_ringing(record.left_out, tolerance) if record else (),
+        advice=list(_advice(problem, record)),
+        warnings=warnings,
+        data=_findings(problem, reduced, plain.found, record or FitRecord(None, None)),
     )
 
 
-def _measured(problem: SampledProblem, found: Array) -> tuple[ErrorMeasure, Array]:
+def why_active(study: Study, passive: bool, qualities: Sequence[DataQuality]) -> str:
+    """Say why a fit need not be passive, as the start of a sentence. It is empty if the fit must be."""
+    if passive:
+        return ""
+    worst = max(qualities, key=lambda quality: quality.gain)
+    if study.model.passive is False and not worst.active:
+        return "The study sets passive = false"
+    return f"The data is active, with a gain of {worst.gain:.4g} at {hertz(worst.gain_frequency)}"
+
+
+def _with_true_noise(problem: SampledProblem, found: Array) -> SampledProblem:
+    """Estimate the noise anew from the misfit. A coarse sweep looks like noise, but the model follows it."""
+    noise = problem.quality.noise
+    if not noise:
+        return problem
+    noise = min(noise, noise_level(found - problem.data.S) or noise)
+    return replace(problem, quality=replace(problem.quality, noise=noise))
+
+
+def _measured(problem: SampledProblem, plain: Readings) -> tuple[ErrorMeasure, Array]:
     """Return the strongest measure that the model meets, or the one asked for, and the errors (N,)."""
-    data, tolerance = problem.data, problem.tolerance
-    plain = np.nan_to_num(np.abs(found - data.S).max(axis=(1, 2)), nan=np.inf)
+    data = problem.data
+    z0 = data.ports.z0
     if problem.scale is not None:  # That is "any-load" at the reference impedance alone.
-        z0 = data.ports.z0
-        return ErrorMeasure(
-            "any-load", loads=Loads(z0[0], z0[0], z0) if min(z0) == max(z0) else None
-        ), plain / problem.scale
-    required = problem.study.reduction.error == "any-circuit"
-    if problem.weighs_loss or required:
-        circuits = ErrorMeasure(
-            "any-circuit", tolerance=tolerance, loads=Circuits(*DEFAULT_LOADS, data.ports.z0)
-        )
+        loads = Loads(z0[0], z0[0], z0) if min(z0) == max(z0) else None
+        return ErrorMeasure(ANY_LOAD.name, loads=loads), plain.errors / problem.scale
+    named = problem.study.reduction.measure
+    is_required = named is not None and named.weighs_loss
+    if problem.weighs_loss or is_required:
+        circuits = ErrorMeasure.of(ANY_CIRCUIT, 1.0, problem.tolerance, DEFAULT_LOADS, z0)
         # The model's own loss gives the weights, since rounding may lift the data's gain above 1.
-        errors = circuits.error(found, data.S, data.frequencies, tolerance / 10)
-        if required or errors.max() <= tolerance:
+        errors = circuits.error(plain.found, data.S, data.frequencies, problem.tolerance / 10)
+        if is_required or errors.max() <= problem.tolerance:
             return circuits, errors
-    return ErrorMeasure("absolute"), plain
-
-
-def _activity_warning(problem: SampledProblem, passivity: Finding) -> Iterator[str]:
-    if passivity.holds is False and not passivity.required:
-        quality = problem.quality
-        yield (
-            f"The model is not passive: the data's gain reaches {quality.gain:.4g} at "
-            f"{hertz(quality.gain_frequency)}. Under other loads than z0 it can oscillate, and a transient "
-            "can grow without limit. If the part does not amplify, set passive = true under [model]."
-        )
+    return ErrorMeasure(ABSOLUTE.name), plain.errors
 
 
 def _ringing(left_out: LeftOut | None, tolerance: float) -> list[str]:
@@ -159,7 +148,8 @@ def _ringing(left_out: LeftOut | None, tolerance: float) -> list[str]:
 
 def _comparable(reduced: ParametricSystem, problem: SampledProblem) -> ParametricSystem:
     """Return the model as S-parameters at the data's reference impedances, or refuse one that differs."""
-    ours, theirs = reduced.ports, problem.data.ports
+    ours = reduced.ports
+    theirs = problem.data.ports
     if ours is None or len(ours.z0) != len(theirs.z0):
         what = f"has {len(ours.z0)} port(s)" if ours else "is no network of ports"
         remedy = "Use the file that the macromodel was made from."
@@ -173,62 +163,37 @@ def _comparable(reduced: ParametricSystem, problem: SampledProblem) -> Parametri
     return reduced
 
 
-def _stability(poles: Array, passive: bool) -> Finding:
-    if len(growing := poles[poles.real > 1e-9 * np.abs(poles)]):
-        return Finding(False, f"The macromodel has an unstable pole at {growing[0]:.4g} rad/s.")
-    reason = "No pole lies in the right half-plane."
-    if not passive:
-        reason += " That holds with z0 at the ports: an active network can oscillate under other loads."
-    return Finding(True, reason)
-
-
-def _passivity(problem: SampledProblem, reduced: ParametricSystem) -> Finding:
-    """Test the model for passivity. The outcome can fail the run only if the problem requires passivity."""
-    found = activity(reduced, reduced.box.nominal)
-    if found.passive:
-        reason = "Passive from DC to infinity: the Hamiltonian pencil shows no band that delivers power."
-        return Finding(True, reason, problem.passive)
-    reason = f"Not passive: the model's gain reaches {found.gain:.6g}."
-    if not problem.passive:
-        why = "The data is active" if problem.quality.active else "The study sets passive = false"
-        reason = f"{why}, so passivity is not required. {reason}"
-    return Finding(False, reason, problem.passive, found.bands)
-
-
-def _miss(problem: SampledProblem, kind: str, errors: Array, record: FitRecord | None) -> str:
-    quality, tolerance, worst = problem.quality, problem.tolerance, int(np.argmax(errors))
-    sentences = [
-        f"The {kind} error is {errors[worst]:.3g} at {problem.data.frequencies[worst]:.6g} Hz, "
-        f"above the tolerance of {tolerance:g}."
-    ]
-    if problem.passive and quality.passive_floor > tolerance:
-        sentences.append(
+def _advice(problem: SampledProblem, record: FitRecord | None) -> Iterator[str]:
+    """Yield the likely causes of a miss, and a tolerance that can be met."""
+    quality = problem.quality
+    if problem.passive and quality.passive_floor > problem.tolerance:
+        yield (
             f"The data's own gain of {quality.gain:.4g} keeps any passive model at "
             f"{quality.passive_floor:.2g} or more. "
             "For an active network, set passive = false under [model]."
         )
     # The largest of many Gaussian values is about three times their root mean square.
-    if quality.noise and 3 * quality.noise > tolerance:
-        sentences.append(
-            f"The samples scatter by about {quality.noise:.1e} rms, from noise or a coarse sweep."
-        )
+    if quality.noise and 3 * quality.noise > problem.tolerance:
+        yield f"The samples scatter by about {quality.noise:.1e} rms, from noise or a coarse sweep."
     S = problem.data.S
     if np.vdot(S[:-1], S[1:]).imag > _ADVANCE * np.linalg.norm(np.diff(S, axis=0)) * np.linalg.norm(S):
-        sentences.append(
+        yield (
             "The phase rises with frequency, so the data may not be causal: check its sign convention "
             "and any de-embedding."
         )
     if record and record.reachable:
-        sentences.append("A tolerance of {:g} can be met, with order {}.".format(*record.reachable))
-    return " ".join(sentences)
+        yield "A tolerance of {:g} can be met, with order {}.".format(*record.reachable)
 
 
 def _findings(
     problem: SampledProblem, reduced: ParametricSystem, found: Array, record: FitRecord
 ) -> DataFindings:
-    data, quality, left_out = problem.data, problem.quality, record.left_out
-    dc, dc_error = at_dc(data, reduced)
-    reciprocal = bool(np.abs(found - found.transpose(0, 2, 1)).max() <= 1e-9)
+    data = problem.data
+    quality = problem.quality
+    left_out = record.left_out
+    dc = transfer(reduced, Samples.sweep(0.0, reduced.box.nominal))[0].real
+    dc_error = float(np.abs(dc - data.S[0]).max()) if data.frequencies[0] == 0 else None
+    reciprocal = bool(np.abs(found - found.transpose(0, 2, 1)).max() <= _SYMMETRIC)
     loads = {f"{load:g}": _error_at(load, data, found) for load in _LOADS}
     statements = describe_quality(quality)
     skew = f"In the data, Sij and Sji differ by up to {2 * quality.asymmetry:.2g}."
@@ -291,7 +256,8 @@ def _band_warning(problem: SampledProblem) -> Iterator[str]:
 
     Less than a step only means that the band's edge falls between two samples.
     """
-    asked, frequencies = problem.study.band, problem.data.frequencies
+    asked = problem.study.band
+    frequencies = problem.data.frequencies
     steps = 0.999 * np.diff(frequencies)
     if asked and (asked.min < frequencies[0] - steps[0] or asked.max > frequencies[-1] + steps[-1]):
         yield (

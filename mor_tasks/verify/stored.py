@@ -7,7 +7,8 @@ from typing import Any
 
 from mor_tasks.base.errors import InputError
 from mor_tasks.ingest.read import Original, from_memory, read_original
-from mor_tasks.model.macromodel.macromodel import Macromodel
+from mor_tasks.model.macromodel.macromodel import Accuracy, Macromodel
+from mor_tasks.model.measures.kinds import ANY_LOAD
 from mor_tasks.model.system.parameters import Parameter
 from mor_tasks.model.system.system import ParametricSystem
 from mor_tasks.study.load import make_study
@@ -20,7 +21,8 @@ def original_of(model: Macromodel, source: Any) -> tuple[Original, Study]:
 
     Where there is no study, the macromodel's own settings make one.
     """
-    accuracy, band = model.accuracy, model.band
+    accuracy = model.accuracy
+    band = model.band
     own: dict[str, Any] = {"reduction.tolerance": accuracy.tolerance} if accuracy.tolerance else {}
     own |= {"frequency": {"min": band.min, "max": band.max}} if band else {}
     if isinstance(source, str | PathLike):
@@ -59,3 +61,13 @@ def aligned(reduced: ParametricSystem, full: ParametricSystem, study: Study) -> 
                 file=study.file,
             )
     return replace(reduced, box=full.box)
+
+
+def in_stored_measure(study: Study, stored: Accuracy, system: ParametricSystem) -> Study:
+    """Return the study with the measure and the loads that a macromodel stores, unless it names others."""
+    table = study.reduction
+    if stored.status != "unverified" and not table.loads and table.error in (None, stored.error):
+        table = table.model_copy(update={"error": stored.error, "loads": stored.loads})
+    elif table.error is None and study.measure_for(system).weighs_loss and not stored.measure.weighs_loss:
+        table = table.model_copy(update={"error": ANY_LOAD.name})  # It was never meant for more.
+    return study.model_copy(update={"reduction": table})
