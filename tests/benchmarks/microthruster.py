@@ -1,5 +1,6 @@
 """The microthruster against pyMOR's IRKA joined by POD, and its sweep against SuperLU."""
 
+import os
 from itertools import product
 
 import numpy as np
@@ -36,10 +37,11 @@ def pymor_basis():
 
 
 set_log_levels({"pymor": "ERROR"})
-result = mor_tasks.run_study(folder / "studies/microthruster.toml")
-ours, model = result.seconds["reduce"], result.model
-with threadpool_limits(1):  # pyMOR is faster so.
+os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])  # Both sides get one core.
+with threadpool_limits(1):
+    result = mor_tasks.run_study(folder / "studies/microthruster.toml")
     V, theirs = timed(pymor_basis)
+ours, model = result.seconds["reduce"], result.model
 
 rng = np.random.default_rng(5)
 points = list(zip(10 ** rng.uniform(0, 9, (200, 3)), 10 ** rng.uniform(-2, 3, 200), strict=True))

@@ -27,10 +27,8 @@ def test_a_tolerance_alone_is_met(method):
     assert result.passed
     assert reduction.stop_reason == "converged"
     assert true_error(SYSTEM, reduction) - 1e-10 <= reduction.error_bound <= 1e-2
-    assert (reduction.history[-1].order, reduction.history[-1].bound) == (
-        result.model.order,
-        reduction.error_bound,
-    )
+    last = reduction.history[-1]
+    assert (last.order, max(last.bound, last.true_error)) == (result.model.order, reduction.error_bound)
 
 
 @pytest.mark.parametrize("method", PROJECTIONS)

@@ -8,6 +8,9 @@ from mor_tasks.model.system.solver import FullSolve
 
 from .enclosure import Enclosures
 
+RESIDUAL_DIGITS = 1e-11
+"""Residual norms are good to about this share of their terms, and so is any enclosure of a response."""
+
 
 class Audit:
     """This class records the worst case in which a true error exceeded its bound by more than `slack`.
@@ -18,6 +21,7 @@ class Audit:
     def __init__(self, slack: float) -> None:
         self.breach = ""
         self._worst = slack
+        self._largest = 0.0
 
     def of_error(self, bound: float, true_error: float) -> None:
         """Compare a bound with the true error that it should cover."""
@@ -28,7 +32,8 @@ class Audit:
     def of_enclosure(self, known: Enclosures, solve: FullSolve) -> None:
         """Check that the enclosure at one sample holds the response of a full solve there."""
         exact = solve.response[None]
-        outside = np.abs(exact - known.centre) - known.radius
+        self._largest = max(self._largest, known.measure.peak, float(np.abs(exact).max()))
+        outside = np.abs(exact - known.centre) - known.radius - RESIDUAL_DIGITS * self._largest
         if not self._size(known, exact, outside) > self._worst:
             return
         # The solve's own rounding takes another refinement, so it is found only now.

@@ -23,6 +23,7 @@ from mor_tasks.model.system.system import ParametricSystem
 from mor_tasks.study.corners import corners
 from mor_tasks.study.settings import Study
 
+from ..bounds.audit import RESIDUAL_DIGITS
 from ..sampling.domain import Domain
 from .budget import BUDGET, Budget
 from .context import Context
@@ -35,8 +36,6 @@ _ROUNDING_SHARE = (1e-2, 2e-3, 1e-5)
 _CHEAP = 2e9
 # Rounding is probed at three samples. At others it may be this many times larger.
 _ROUNDING_SPREAD = 10
-# Residual norms are good to about this share of their terms.
-_RESIDUAL_DIGITS = 1e-11
 MOST_PORTS = 400
 """The work grows with the cube of the number of ports. With this many, a run takes a quarter of an hour."""
 
@@ -118,7 +117,7 @@ class Problem:
 
         Full solves, fast sweeps and the residual norms each add some, and a load magnifies all three.
         """
-        of_residuals = _RESIDUAL_DIGITS * self.measure.unit * self.measure.amplification
+        of_residuals = RESIDUAL_DIGITS * self.measure.unit * self.measure.amplification
         return self.budget.enclosed * self.tolerance + _ROUNDING_SPREAD * self.rounding + of_residuals
 
     @property

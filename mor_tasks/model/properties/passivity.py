@@ -36,7 +36,8 @@ def check_passivity(
             None, "The model has complex matrices and no form in time, so passivity has no meaning."
         )
     box = " over the whole parameter box" if reduced.is_parametric else ""
-    if is_passive_by_structure(reduced):
+    # A fit of constant data has no states, and so no structure to go by.
+    if reduced.order and is_passive_by_structure(reduced):
         return Finding(True, f"Passive by construction{box}, at every frequency: {_STRUCTURE}.")
     if not reduced.is_parametric or not len(points):
         points = reduced.box.nominal[None]
@@ -46,7 +47,7 @@ def check_passivity(
         and _delivers_power(evidence, reduced.ports.response)
         and not is_passive_by_structure(full)
     )
-    unproven = [point for point in points if not is_passive_by_structure(reduced, point)]
+    unproven = [point for point in points if not (reduced.order and is_passive_by_structure(reduced, point))]
     for point in unproven:
         found = activity(reduced, point)
         if not found.passive:

@@ -19,6 +19,8 @@ OPEN = 1e6
 _CLEARLY = 10
 # A coil's resistance at DC may be this many times that at the lowest sample. The fit allows a tenth more.
 _WINDING = 1.2
+# Over the lowest samples, the inductance of a coil changes by less than this share.
+_STEADY = 0.1
 
 
 def check_dc(evidence: Evidence) -> Check:
@@ -82,6 +84,12 @@ def _implied_resistance(
     sign = reflection_at_dc(frequencies, reflections, uncertainty)
     if sign > 0:
         return OPEN * part.z0, np.inf
-    if sign < 0:
+    if sign < 0 or _is_winding(frequencies, part.impedance(S)):
         return 0.0, short + _WINDING * part.mode_reference * lowest_resistance(reflections, uncertainty)
     return 0.0, np.inf
+
+
+def _is_winding(frequencies: Array, impedances: Array) -> bool:
+    """Return whether the lowest samples show a steady inductance in series with a resistance."""
+    first, second = impedances[:2].imag / frequencies[:2]
+    return bool(first > 0 and abs(second / first - 1) < _STEADY)

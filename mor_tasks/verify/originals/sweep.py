@@ -48,6 +48,8 @@ def sweep_readings(
         errors,
         label,
         uncertainty=sharp.uncertainty(found),
+        # Data of a passive part that shows gain is off by at least as much, and so is its loss.
+        loss_floor=problem.quality.violation,
         sharpened=sharp.data.S,
         is_sweep=True,
     )

@@ -152,7 +152,7 @@ def test_the_digits_of_a_level_near_0_db_are_read_too():
 def test_a_reciprocal_filter_with_a_bump_is_taken_as_passive():
     result = run("filter_bump.s2p", **{"reduction.tolerance": 0.2})
     assert result.passed and result.summary["passive"] and not result.summary["data"]["active"]
-    assert warned(run("filter_bump.s2p", **{"model.passive": False}), "The model is not passive")
+    assert warned(run("filter_bump.s2p", **{"model.passive": False}), "Not passive: the model")
 
 
 def test_entries_that_were_never_measured_are_named():
@@ -164,7 +164,7 @@ def test_entries_that_were_never_measured_are_named():
 def test_an_amplifier_is_not_fitted_to_its_printed_digits():
     result, data = run("bjt.s2p"), skrf.Network(DATA / "bjt.s2p")
     between = result.model.response(np.sqrt(data.f[1:] * data.f[:-1]))
-    assert result.passed and result.model.order <= 8 and warned(result, "The model is not passive")
+    assert result.passed and result.model.order <= 8 and warned(result, "Not passive: the model")
     assert np.abs(between - (data.s[1:] + data.s[:-1]) / 2).max() < 1
 
 
