@@ -33,6 +33,7 @@ with tempfile.TemporaryDirectory() as folder:
             "without DC": result.passed and any("DC behaviour" in words for words in summary["warnings"]),
             "narrowed": result.passed and summary["loads"] != [1e-3, 1e6],
             "with gaps above DC": result.passed and any(gap["min"] for gap in summary["proof"]["gaps"]),
+            "BOUND FAILED": bool(result.verification.breach),
             "FALSE PASS": error > summary["tolerance"],
         }
         counts.update(labels := [label for label, holds in found.items() if holds])
