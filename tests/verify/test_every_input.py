@@ -76,10 +76,11 @@ FAMILY_LOSES = pytest.mark.xfail(strict=True, reason="the fit of a family is not
 @pytest.mark.filterwarnings("ignore::mor_tasks.ExtrapolationWarning")
 @pytest.mark.parametrize("part", PARTS)
 @pytest.mark.parametrize(
-    "made",
-    [as_netlist, as_matrices, as_touchstone, pytest.param(as_family, marks=[FAMILY_LOSES, pytest.mark.slow])],
+    "made", [as_netlist, as_matrices, as_touchstone, pytest.param(as_family, marks=pytest.mark.slow)]
 )
-def test_a_part_keeps_its_loss_and_its_dc_through_every_input(made, part, tmp_path):
+def test_a_part_keeps_its_loss_and_its_dc_through_every_input(made, part, tmp_path, request):
+    if made is as_family and part != "coil":
+        request.applymarker(FAMILY_LOSES)
     result = made(part, tmp_path)
     checks = result.summary["checks"]
     assert result.passed, result.summary["failures"]
