@@ -9,9 +9,9 @@ from ..laplace.algebra import S
 from ..laplace.line import Line
 from ..laplace.sources import Control, LaplaceSource
 from .instance import Instance
-from .linearity import TIME, combined, linear_terms
+from .values.linearity import TIME, combined, linear_terms
 from .passives import check_options
-from .scope import SIGNALS
+from .values.scope import SIGNALS
 from .syntax.block import ElementCard, Formula
 from .syntax.parts import form_remedy
 

@@ -15,9 +15,9 @@ from .dspf import cell_pins
 from .dynamic import line_of, source_of
 from .hierarchy import definition
 from .instance import Instance, Reference
-from .scope import Evaluation, Scope
+from .values.scope import Evaluation, Scope
 from .syntax.block import Block, Deck, ElementCard
-from .valuation import Valuation
+from .values.valuation import Valuation
 
 
 def flatten(

@@ -7,7 +7,7 @@ from mor_tasks.study.settings import Study
 
 from ..circuit.keys import freed_names
 from ..circuit.limits import MAX_ELEMENTS, MAX_NESTING
-from .scope import Evaluation
+from .values.scope import Evaluation
 from .syntax.block import Block, Deck, ElementCard
 
 

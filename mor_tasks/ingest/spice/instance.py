@@ -10,10 +10,10 @@ from ..circuit.circuit import GROUND, Circuit
 from ..circuit.tokens import split_words
 from ..circuit.values import NOTHING, UNIT, Value
 from .passives import PARASITICS, check_options, passive_value
-from .scope import SIGNAL
+from .values.scope import SIGNAL
 from .syntax.block import Block, ElementCard
 from .syntax.parts import ONLY_WRITTEN_PARASITICS, form_remedy
-from .valuation import Valuation
+from .values.valuation import Valuation
 
 _LOAD = re.compile(r"(?:load|tbl|table)(?:$|\()")
 

@@ -11,7 +11,7 @@ from ..circuit.values import NOTHING, UNIT, Value, total
 from .syntax.block import Block, ElementCard, Model
 from .syntax.numbers import parse_number
 from .syntax.parts import form_remedy
-from .valuation import Valuation
+from .values.valuation import Valuation
 
 _VALUE_KEYS = {
     "R": ("r", "res", "resistance"),

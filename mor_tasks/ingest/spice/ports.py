@@ -8,7 +8,7 @@ from ..circuit.circuit import GROUND, Circuit, Port
 from ..circuit.limits import MAX_SOURCE_PORTS
 from ..circuit.notes import Notes, listing
 from .dspf import with_cell_ports
-from .scope import SIGNAL
+from .values.scope import SIGNAL
 from .syntax.block import Block, Deck, ElementCard
 from .syntax.numbers import parse_number
 

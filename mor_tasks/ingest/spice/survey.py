@@ -15,7 +15,7 @@ from .hierarchy import census
 from .library import Subcircuit, subcircuits_of
 from .ports import choose, default_choice, source_terminals
 from .read import deck_of
-from .scope import Evaluation, Scope
+from .values.scope import Evaluation, Scope
 from .syntax.block import Block, Deck
 
 _MOST_PINS = 40  # shown on one line

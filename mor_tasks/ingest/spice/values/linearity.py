@@ -3,7 +3,7 @@
 from mor_tasks.base.errors import InputError
 from mor_tasks.base.expressions.expression import ONE, ZERO, Call, Expression, Symbol, call
 
-from ..laplace.algebra import S, shown
+from ...laplace.algebra import S, shown
 
 TIME = Symbol("$time")
 

@@ -15,16 +15,11 @@ from mor_tasks.base.host.text import suggest
 from mor_tasks.model.system.parameters import ParameterBox
 from mor_tasks.model.system.system import Temperature
 
-from ..circuit.limits import (
-    MAX_EXPRESSION_DEPTH,
-    MAX_EXPRESSION_NODES,
-    MAX_FUNCTION_CALLS,
-    MAX_FUNCTION_DEPTH,
-)
-from ..circuit.notes import listing
+from ...circuit.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_NODES, MAX_FUNCTION_CALLS, MAX_FUNCTION_DEPTH
+from ...circuit.notes import listing
 from .functions import CONSTANTS, signal_function, spice_function
-from .syntax.block import Block, Deck, Formula
-from .syntax.numbers import NUMBER_PATTERN, parse_number
+from ..syntax.block import Block, Deck, Formula
+from ..syntax.numbers import NUMBER_PATTERN, parse_number
 
 ROOM_TEMPERATURE = 27.0
 

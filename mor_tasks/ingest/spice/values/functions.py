@@ -6,7 +6,7 @@ from collections.abc import Callable
 from mor_tasks.base.expressions.expression import ONE, ZERO, Call, Expression, Number, call
 from mor_tasks.base.expressions.parser import standard_function
 
-from ..circuit.notes import Notes
+from ...circuit.notes import Notes
 from .linearity import has_signal
 
 _ALIASES = {"sgn": "sign", "arctan": "atan", "arcsin": "asin", "arccos": "acos", "ternary_fcn": "if"}

@@ -6,12 +6,12 @@ import re
 
 from mor_tasks.base.expressions.expression import Expression
 
-from ..circuit.shapes import Shapes
-from ..circuit.values import NOTHING, UNIT, Value, total
+from ...circuit.shapes import Shapes
+from ...circuit.values import NOTHING, UNIT, Value, total
 from .scope import ROOM_TEMPERATURE, Scope
-from .syntax.block import Block, ElementCard, Formula
-from .syntax.numbers import NUMBER_PATTERN, parse_number
-from .syntax.plain import PRODUCT
+from ..syntax.block import Block, ElementCard, Formula
+from ..syntax.numbers import NUMBER_PATTERN, parse_number
+from ..syntax.plain import PRODUCT
 
 # Extractors write a different number times the same product on every card. Only that is parsed.
 _SCALED = (

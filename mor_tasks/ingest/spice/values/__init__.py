@@ -1,0 +1,1 @@
+"""Names, functions and expressions of a netlist, worked out to values."""
