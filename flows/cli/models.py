@@ -28,7 +28,7 @@ ModelFile = Annotated[Path, Argument(metavar="model.h5", show_default=False)]
 def export(
     model: ModelFile,
     output: Annotated[
-        Path, Option("-o", "--output", metavar="FILE", help=".cir, .va, .lib, .sNp, .mat, .npz")
+        Path, Option("-o", "--output", metavar="FILE", help=".cir, .va, .lib, .sNp, .mat, .npz, .csv")
     ],
     at: Annotated[Texts, Option(metavar="NAME=VALUE", help="A parameter's value. Repeatable.")] = None,
     parametric: Annotated[bool, Option("--parametric", help="Circuits: keep the parameters.")] = False,
@@ -109,13 +109,14 @@ def verify(
     kind = found.measure.kind
     loads = found.measure.load_range
     measure = f"{kind}, tolerance {study.reduction.tolerance:g}"
-    band = study.band
+    band = study.with_band_of(macromodel.system.drive).band
     say_data(
         {
             "name": macromodel.name,
             "status": status,
             "failures": found.failures,
             "verified_error": found.error,
+            "waveform_error": found.waveform_error,
             "verification_samples": len(found.samples),
             "error": kind,
             "tolerance": study.reduction.tolerance,

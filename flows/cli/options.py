@@ -56,6 +56,9 @@ def overrides(
     param: Annotated[Texts, Option(metavar="NAME=MIN:MAX[:log]", help="A parameter. Repeatable.")] = None,
     subckt: Annotated[str | None, Option(metavar="NAME", help="The subcircuit to reduce.")] = None,
     port: Annotated[Texts, Option(metavar="NODE[,NODE]", help="A port of a netlist. Repeatable.")] = None,
+    output: Annotated[
+        Texts, Option("--output", metavar="v(NODE)", help="An output of a deck, or i(SOURCE). Repeatable.")
+    ] = None,
     net: Annotated[Texts, Option(metavar="NAME", help="A net of a SPEF file. Repeatable.")] = None,
     settings: Annotated[Texts, Option("--set", metavar="TABLE.KEY=VALUE", help="Any study key.")] = None,
 ) -> Changes:
@@ -86,6 +89,8 @@ def overrides(
         values["model.subckt"] = subckt
     if port:
         values["model.ports"] = [_port(text) for text in port]
+    if output:
+        values["model.outputs"] = output
     if net:
         values["model.nets"] = net
     chosen = pairs("--set", settings, "reduction.method=prima")

@@ -15,6 +15,9 @@ def run(
     changes: Changes,
     source: Source,
     out: Annotated[str | None, Option(metavar="DIR", help="The result folder (results/NAME).")] = None,
+    check: Annotated[
+        bool, Option("--check", help="Compare the export with the original netlist in ngspice.")
+    ] = False,
     direct: Direct = False,
     dask: Dask = None,
 ) -> None:
@@ -25,6 +28,8 @@ def run(
     from ..jobs.execute import run_job
     from .summary import say_outcome
 
+    if check:
+        changes["verification.check"] = True
     job = plan_study(source, out, changes)
     # A server that is running records the refusal; starting one for a typing error is not worth the wait.
     if isinstance(job.study, InputError) and (direct or not choose_prefect()):

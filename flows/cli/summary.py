@@ -2,11 +2,11 @@
 
 import shlex
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-from mor_tasks.base.host.numbers import hertz
+from mor_tasks.base.host.numbers import hertz, quantity
 from mor_tasks.export.publish import LAST_PASSED, result_files
-from mor_tasks.export.report.verdict import checks_not_made, error_in_words, next_step
+from mor_tasks.export.report.verdict import check_in_words, checks_not_made, error_in_words, next_step
 from mor_tasks.model.macromodel.proof import Proof
 from mor_tasks.model.measures.kinds import traits_of
 from mor_tasks.verify.checks.entries import trusted_level
@@ -73,6 +73,11 @@ def _figures(outcome: Outcome) -> Iterator[tuple[str, str]]:
         "verified error",
         f"{number(s['verified_error'])} at {s['verification_samples']} samples ({measure})",
     )
+    if (own := s.get("waveform_error")) is not None:
+        yield "waveforms", f"within {100 * own:.2g}% of their swing from the full model's"
+    yield from _extremes(s.get("extremes", {}))
+    if check := s.get("check"):
+        yield "in ngspice", check_in_words(check)
     if (own := s.get("approximation_error")) is not None:
         yield "of which", f"{number(own)} at most from approximating the original, which the bounds leave out"
     if (own := s.get("fit_error")) is not None:
@@ -109,6 +114,16 @@ def _figures(outcome: Outcome) -> Iterator[tuple[str, str]]:
     if len(s["assumptions"]) > _MOST_NOTES:
         yield "note", f"{len(s['assumptions']) - _MOST_NOTES} more are in the report."
     yield from (("warning", warning) for warning in s["warnings"])
+
+
+def _extremes(extremes: Mapping[str, Mapping[str, float | None]]) -> Iterator[tuple[str, str]]:
+    """Yield the lowest and the highest value of a deck's voltages, and then of its currents."""
+    for letter, unit in (("v", "V"), ("i", "A")):
+        for word, choose in (("lowest", min), ("highest", max)):
+            ends = [(x, name) for name, both in extremes.items() if (x := both[word]) is not None]
+            if own := [end for end in ends if end[1][0] == letter]:
+                value, name = choose(own)
+                yield word, f"{name}, {quantity(value, unit, 5)}"
 
 
 def _places(outcome: Outcome, tracked: bool) -> Iterator[tuple[str, str]]:

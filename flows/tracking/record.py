@@ -203,6 +203,10 @@ def _metrics(
         yield from (("loads.min", loads[0], 0), ("loads.max", loads[1], 0))
     yield from ((f"elements.{key}", count, 0) for key, count in (summary.get("elements") or {}).items())
     yield from ((f"data.{key}", summary["data"].get(key), 0) for key in _DATA_METRICS if "data" in summary)
+    yield "waveform_error", summary.get("waveform_error"), 0
+    yield from (
+        (f"check.{key}", summary["check"][key], 0) for key in ("error", "speedup") if "check" in summary
+    )
     yield from ((f"seconds.{stage}", seconds, 0) for stage, seconds in summary["seconds"].items())
     yield "seconds.total", sum(summary["seconds"].values()), 0
 

@@ -12,12 +12,14 @@ from mor_tasks.base.errors import InputError
 from mor_tasks.base.host.atomic import write_file
 from mor_tasks.model.macromodel.macromodel import Macromodel, Values, in_si_units
 from mor_tasks.model.macromodel.storage import save_macromodel
+from mor_tasks.model.simulation.tables import sweep_table
 from mor_tasks.model.system.system import ParametricSystem
 from mor_tasks.study.corners import corners
 from mor_tasks.study.export_table import ExportTable, Format
 from mor_tasks.study.settings import Study
 from mor_tasks.verify.result import Result
 
+from .check.compare import require_checkable
 from .manifest import MANIFEST
 from .matrices import mat_file, npz_file
 from .provenance import file_stem
@@ -27,7 +29,7 @@ from .report.plots.figures import save_figures
 from .request import CIRCUITS, formats
 from .size import count_elements, size_warnings
 from .spice import spice_file
-from .tables import corner_table, history_table, verification_table
+from .tables import corner_table, history_table, verification_table, waveform_table
 from .touchstone import POINTS, conversion_warning, touchstone_file
 from .verilog.module import verilog_file
 
@@ -36,13 +38,21 @@ _REPORT = "report.html"
 _HISTORY = "history.csv"
 _VERIFICATION = "verification.csv"
 _CORNERS = "corners.csv"
+_WAVEFORMS = "waveforms.csv"
+_SWEEP = "ac.csv"
 _PLOTS = "plots"
 
 
 def check_exportable(system: ParametricSystem, study: Study, out: Path | str | None = None) -> None:
     """Refuse an impossible [export] table or an unusable output folder before the reduction starts."""
     formats(system, study)
+    require_checkable(study)
     index = [_CORNERS] if corners(system, study) else []
+    if system.drive:
+        index += [
+            _WAVEFORMS,
+            *([_SWEEP] if system.drive.analyses.transient and system.drive.phasors.any() else []),
+        ]
     if out is None:
         return
     require_writable(Path(out))
@@ -59,6 +69,7 @@ def write_results(result: Result, out: Path | str) -> Result:
         save_macromodel(result.model, staging / _MODEL)
         write_file(staging / _HISTORY, history_table(result))
         write_file(staging / _VERIFICATION, verification_table(result))
+        _write_waveforms(result, staging)
         sizes: dict[Format, int] = {}
         warnings = (
             *result.verification.warnings,
@@ -84,6 +95,18 @@ def write_results(result: Result, out: Path | str) -> Result:
         write_file(staging / SUMMARY, f"{text}\n".encode())
         folder.commit()
     return result
+
+
+def _write_waveforms(result: Result, staging: Path) -> None:
+    """Write a deck's outputs at the nominal point, and its AC sweep apart if it also has a transient."""
+    system = result.model.system
+    if system.drive is None or result.waveforms is None:
+        return
+    write_file(staging / _WAVEFORMS, waveform_table(result.waveforms))
+    analyses = system.drive.analyses
+    if analyses.transient and analyses.sweep and system.drive.phasors.any():
+        table = sweep_table(system, system.box.nominal, analyses.sweep.frequencies)
+        write_file(staging / _SWEEP, waveform_table(table))
 
 
 def _inputs(system: ParametricSystem, study: Study) -> list[Path]:
@@ -154,6 +177,6 @@ def _render(
     if kind in CIRCUITS:
         shell: dict[str, Any] = {"subckt": table.subckt, "reference": table.reference, "noise": table.noise}
         if kind.startswith("spice"):
-            return spice_file(model, at, parametric=kind != "spice", **shell)
+            return spice_file(model, at, parametric=kind != "spice", warn=warn, **shell)
         return verilog_file(model, at, parametric=kind != "verilog-a", warn=warn, **shell)
     return (mat_file if kind == "mat" else npz_file)(model, at)

@@ -57,6 +57,11 @@ def _variables(model: Macromodel, at: Values, form: Form) -> dict[str, Any]:
         variables["port_names"] = np.array(system.ports.names)
         variables["z0"] = np.array([pin.impedance for pin in system.pins] or system.ports.z0)
         variables["response"] = np.array(system.ports.response)
+    if system.bias:
+        variables["bias"] = system.offsets(point)
+    if system.drive:
+        variables["output_names"] = np.array(system.drive.outputs)
+        variables["input_waveforms"] = np.array([repr(wave) for wave in system.drive.inputs])
     variables["status"] = np.array(model.accuracy.status)
     variables["description"] = np.array(header(model, point))
     return variables

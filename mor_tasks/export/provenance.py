@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.base.version import __version__
@@ -58,6 +58,10 @@ def header(model: Macromodel, point: Array | None, parametric: bool = False) -> 
     for label, holds in (("Stable", accuracy.stable), ("Passive", accuracy.passive)):
         if holds is not None:
             lines.append(f"{label}: {'yes' if holds else 'NO'}")
+    if model.system.bias:
+        offsets = model.system.offsets(model.parameters.nominal if point is None else point)
+        lines.append(f"DC sources inside add to the response: {', '.join(f'{x:.6g}' for x in offsets)}")
+    lines += [f"Warning: {caveat}" for caveat in model.system.caveats]
     return [one_line(line) for line in lines]
 
 
@@ -125,6 +129,14 @@ def distinct(names: Iterable[str], reserved: Iterable[str] = ()) -> list[str]:
         taken.add(candidate.lower())
         chosen.append(candidate)
     return chosen
+
+
+def report_renaming(names: Mapping[str, str], language: str, warn: Callable[[str], None]) -> list[str]:
+    """Warn of each parameter that has a new name, and return a line for the header that says the same."""
+    renamed = {old: new for old, new in names.items() if old != new}
+    for old, new in renamed.items():
+        warn(f"The parameter {old} is called {new} in the {language} export. Set it there by that name.")
+    return [f"Parameter {old} is called {new} here" for old, new in renamed.items()]
 
 
 def cell(text: str) -> str:

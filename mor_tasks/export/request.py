@@ -6,8 +6,8 @@ from mor_tasks.model.system.system import ParametricSystem
 from mor_tasks.study.export_table import Format
 from mor_tasks.study.settings import Study
 
+from .circuit.subcircuit import check_name, require_pins
 from .noise.thermal import require_network
-from .subcircuit import check_name
 from .touchstone import choose_version
 from .verilog.module import module_name
 
@@ -35,6 +35,11 @@ def formats(system: ParametricSystem, study: Study) -> tuple[Format, ...]:
     default: tuple[Format, ...] = ("mat", "touchstone", "spice") if system.ports else ("mat",)
     if is_touchstone_large(system, study) or (system.ports and system.pins):
         default = ("mat", "spice")
+    if system.drive:
+        default = ("mat", "spice")
+        if any(kind.startswith("verilog-a") for kind in table.formats or ()) or table.reference:
+            with study.locating("export"):
+                require_pins(system, "a module or a subcircuit with a reference pin")
     if system.is_complex:
         default = tuple(kind for kind in default if kind != "spice")
         if asked_for := [kind for kind in table.formats or () if kind in CIRCUITS]:

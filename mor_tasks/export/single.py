@@ -12,13 +12,14 @@ from mor_tasks.base.host.atomic import write_file
 from mor_tasks.model.macromodel.macromodel import Macromodel, Values, in_si_units, require_macromodel
 from mor_tasks.model.realization.network import ports_of
 
+from .circuit.affine import parametric_warning
 from .library.points import Points, corner_points, read_points
 from .library.sections import library_file
 from .manifest import checksum
 from .matrices import Form, mat_file, npz_file
 from .publish import SUMMARY
 from .spice import spice_file
-from .spice_affine import parametric_warning
+from .tables import waveform_table
 from .touchstone import POINTS, Kind, touchstone_file
 from .verilog.module import verilog_file
 
@@ -50,7 +51,8 @@ def export_macromodel(
 
     Args:
         model: The macromodel.
-        path: A `.cir`, `.lib`, `.va`, `.sNp` (also `.yNp`, `.zNp`, `.ts`), `.mat` or `.npz` file.
+        path: A `.cir`, `.lib`, `.va`, `.sNp` (also `.yNp`, `.zNp`, `.ts`), `.mat` or `.npz` file, or
+            for the waveforms of a deck a `.csv` file.
         at: Parameter values by name. Those not given are nominal.
         parametric: Keep the parameters in a SPICE subcircuit or a Verilog-A module.
         noise: Give that subcircuit or module the network's thermal noise.
@@ -80,8 +82,10 @@ def export_macromodel(
     kind = (
         "SPICE" if suffix in (*_SPICE, ".va") else "Touchstone" if numbered or suffix == ".ts" else "matrix"
     )
+    if suffix == ".csv":
+        kind = "waveform"
     if kind == "matrix" and suffix not in (".mat", ".npz"):
-        remedy = "Use .cir, .va, .lib, .sNp, .mat or .npz."
+        remedy = "Use .cir, .va, .lib, .sNp, .mat or .npz, or for a deck .csv."
         raise InputError(f"'{suffix}' names no export format", remedy, file=path)
     if (table or corners) and suffix not in _SPICE:
         raise InputError("only a SPICE library has sections", "End the name in .lib.", file=path)
@@ -105,6 +109,8 @@ def export_macromodel(
         data = library_file(model, _sections(model, path, table, corners, parametric), at, **shell)
     elif kind == "SPICE":
         data = (verilog_file if suffix == ".va" else spice_file)(model, at, parametric=parametric, **shell)
+    elif kind == "waveform":
+        data = waveform_table(model.waveforms(at))
     elif kind == "Touchstone":
         count = len(ports_of(model.system).names)
         most = min(MOST_POINTS, MOST_ENTRIES // count**2)

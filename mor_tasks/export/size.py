@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from mor_tasks.study.export_table import Format
 from mor_tasks.verify.result import Result
 
+from .circuit.affine import parametric_warning
 from .request import is_touchstone_large, touchstone_bytes
-from .spice_affine import parametric_warning
 
 _MANY_PORTS = 8  # a vendor's coil, capacitor or transformer has fewer, and no parasitics to shrink
 

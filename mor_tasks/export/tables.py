@@ -1,4 +1,4 @@
-"""Write the CSV tables of a run. Each ends in a column with the run's status."""
+"""Write the CSV tables of a run. Those about the run itself end in a column with its status."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -50,6 +50,11 @@ def corner_table(result: Result, points: Sequence[Array], files: Mapping[str, Se
     """Return a CSV row for each corner: its parameter values, and its file in each format."""
     names = {kind: [cell(name) for name in column] for kind, column in files.items()}
     return _table(result, {"corner": range(1, len(points) + 1)}, points, names)
+
+
+def waveform_table(table: Any) -> bytes:
+    """Return a deck's outputs as CSV. Their names begin with v, i or phase, so that none is a formula."""
+    return str(table.to_csv(index=False, lineterminator="\n", float_format="%.12g")).encode()
 
 
 def _table(result: Result, before: Mapping[str, Any], points: Any, after: Mapping[str, Any]) -> bytes:

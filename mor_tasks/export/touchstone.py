@@ -42,6 +42,8 @@ def touchstone_file(
         raise InputError("Touchstone needs at least one frequency, and none below zero", "Give them in Hz.")
     network = model.to_network(frequencies, at)
     comments = header(model, model.parameters.point(at))
+    if model.system.bias:
+        comments.append("Warning: this file holds small signals only, and lacks those DC sources")
     if version == 2 and parameter != "S":
         # scikit-rf writes Y and Z from S against 50 ohm. It would renormalise through Z, which need not
         # exist.

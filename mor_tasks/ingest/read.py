@@ -16,17 +16,18 @@ Original = ParametricSystem | SampledNetwork | Family
 
 def read_model(study: Study) -> ParametricSystem:
     """Return the model of `study`, from matrices, SPICE, SPEF or a generator. No band is needed for that."""
-    found = read_original(study, interpolate=False)
+    found = read_original(study, to_reduce=False)
     if not isinstance(found, ParametricSystem):
         remedy = "Give the netlist or the matrices that it came from."
         raise study.refusal("model.file", "this file holds samples of a response, not a model", remedy)
     return found
 
 
-def read_original(study: Study, interpolate: bool = True) -> Original:
+def read_original(study: Study, to_reduce: bool = True) -> Original:
     """Return what the macromodel is to stand for: a model, the samples of a network, or a family of either.
 
-    Without `interpolate`, finite-element exports are refused unless one affine model reproduces them all.
+    Unless it is read `to_reduce` it, finite-element exports are refused if no one affine model reproduces
+    them all, and a netlist is not taken as a deck for want of a band.
     """
     # Readers are imported on demand: some bring in libraries that are slow to load.
     if study.model.generator:
@@ -34,6 +35,8 @@ def read_original(study: Study, interpolate: bool = True) -> Original:
 
         return generate(study)
     path, kind = locate(study)
+    if kind != "SPICE":
+        _refuse_named_outputs(study)
     if kind == "Touchstone" and study.model.exports:
         from .touchstone.family import read_exports
 
@@ -46,7 +49,7 @@ def read_original(study: Study, interpolate: bool = True) -> Original:
     if study.model.exports:
         from .finite_element.family import read_structures
 
-        return read_structures(study, interpolate)
+        return read_structures(study, to_reduce)
     if kind == "Touchstone":
         from .touchstone.read import read_touchstone
 
@@ -54,7 +57,7 @@ def read_original(study: Study, interpolate: bool = True) -> Original:
     if kind == "SPICE":
         from .spice.read import read_spice
 
-        return read_spice(path, study)
+        return read_spice(path, study, to_reduce)
     if kind == "SPEF":
         from .spef.read import read_spef
 
@@ -63,6 +66,15 @@ def read_original(study: Study, interpolate: bool = True) -> Original:
     from .matrices.assemble import assemble
 
     return assemble(read_matrices(path, kind, study), study)
+
+
+def _refuse_named_outputs(study: Study) -> None:
+    if any(isinstance(output, str) for output in study.model.outputs or ()):
+        raise study.refusal(
+            "model.outputs",
+            "model.outputs: only a SPICE netlist has outputs such as v(out)",
+            "For a structure give a list of [node, dof] pairs, such as [[21, 3]], or of equation numbers.",
+        )
 
 
 def from_memory(given: object, study: Study) -> Original:
@@ -86,7 +98,8 @@ def require_band(system: ParametricSystem, study: Study) -> None:
             "the model depends on frequency, but no band is given",
             "Add [frequency] with min and max in Hz to the study, or pass --band 1M:10G; "
             'in Python, overrides={"frequency": {"min": 1e6, "max": 1e10}}. '
-            "`macromor inspect` suggests a band.",
+            "`macromor inspect` suggests a band."
+            + (" To run a deck with its own sources, name an --output." if system.elements else ""),
             file=study.file,
         )
 

@@ -21,7 +21,16 @@ from mor_tasks.verify.originals.model import verify
 from mor_tasks.verify.result import Result
 from mor_tasks.verify.verification import Verification, verified_accuracy
 
+from .bias import reduced_bias
+
 Change = Callable[[Problem], Problem]
+
+# A deck whose waveforms miss the tolerance is reduced again at most this many times.
+_TIGHTENINGS = 2
+# It then aims at this share of the error that would just pass.
+_TIGHTER = 0.6
+# Waveforms that miss by this factor have another cause than the accuracy in the band.
+_HOPELESS = 300
 
 
 class Attempts:
@@ -53,6 +62,10 @@ class Attempts:
     def problem(self) -> Problem:
         return Problem.pose(self._system, self._study, self._context)
 
+    @cached_property
+    def _bias(self) -> ParametricSystem | None:
+        return reduced_bias(self.problem)
+
     def widen(self, top: float) -> None:
         """Move the top of the band to `top` Hz for later attempts. Results still name the study as given."""
         table = self._given.frequency
@@ -71,16 +84,31 @@ class Attempts:
 
         Matrices fitted to finite-element exports have an error of their own. If the attempt fails and that
         error takes 1% to 90% of the tolerance, it is repeated with the tolerance lowered to leave room.
+        So it is if only a deck's waveforms miss, in which the errors of many frequencies add up.
         """
         result = self._attempt(change, 0.0)
         misfit = result.verification.fit_error
         if not result.passed and misfit and 0.01 < misfit / result.study.reduction.tolerance < 0.9:
             return self._attempt(change, 1.05 * misfit)
+        tolerance = result.study.reduction.tolerance
+        for _ in range(_TIGHTENINGS):
+            excess = (result.verification.waveform_error or 0.0) / tolerance
+            if not 1 < excess < _HOPELESS or result.verification.error > tolerance:
+                break
+            aim = _TIGHTER * result.verification.error / excess
+            result = self._attempt(change, self.problem.tolerance - aim)
         return result
+
+    def _reduce(self, method: Callable[[Samples], Reduction], counterexamples: Samples) -> Reduction:
+        """Call the method, and give its model what it needs of the original's sources."""
+        reduction = method(counterexamples)
+        runs = self.problem.runs
+        system = replace(reduction.system, drive=runs.with_swings() if runs else None, bias=self._bias)
+        return replace(reduction, system=system)
 
     def _attempt(self, change: Change, spare: float) -> Result:
         method = cache(lambda: method_for(change(self.problem).sparing(spare)))
-        reduction = self.stage("reduce", lambda: method()(self._known(change(self.problem))))
+        reduction = self.stage("reduce", lambda: self._reduce(method(), self._known(change(self.problem))))
         problem = change(self.problem)
         for left in range(problem.budget.verifications - 1, -1, -1):
             seed = problem.study.verification.seed + len(self._missed)
@@ -92,9 +120,11 @@ class Attempts:
             missed = _missed(problem, verification).without(reduction.training)
             self._counterexamples += [reduction.counterexamples, missed]
             self._missed += [missed] if len(missed) else []
+            if (verification.approximation_error or 0.0) > problem.study.reduction.tolerance:
+                break  # No macromodel of these matrices can pass.
             if not (left and len(missed) and reduction.stop_reason == "converged"):
                 break
-            reduction = self.stage("reduce", partial(method(), missed))
+            reduction = self.stage("reduce", partial(self._reduce, method(), missed))
         return replace(
             _result(problem, self._system.order, reduction, verification, self._hashes), study=self._given
         )

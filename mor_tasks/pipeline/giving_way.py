@@ -33,7 +33,8 @@ def strongest_that_passes(attempt: Attempts) -> Result:
         result = attempt(Problem.within)
     # A reduction gives advice when the band has too many resonances. Relaxing DC or the loads cannot help
     # then.
-    if len(problem.at_dc()) and not (result.passed or result.reduction.advice):
+    may_drop_dc = len(problem.at_dc()) and not (problem.system.drive and problem.system.drive.analyses.op)
+    if may_drop_dc and not (result.passed or result.reduction.advice):
         result = attempt(lambda problem: (problem.within() if by_default else problem).without_dc())
     if not (result.passed or result.reduction.advice) and _may_narrow(problem):
         result = _narrowed(attempt)

@@ -1,12 +1,14 @@
 """The sequence of stages is written here once, for the flow and for direct runs."""
 
 import secrets
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mor_tasks.base.errors import InputError
+from mor_tasks.base.errors import ConditioningWarning, InputError
 from mor_tasks.base.host.hashing import hashing_inputs
 from mor_tasks.base.host.numbers import timestamp
 from mor_tasks.base.host.stages import Stages, Wrap
@@ -14,9 +16,11 @@ from mor_tasks.certify.problem.context import Context
 from mor_tasks.certify.problem.family import FamilyProblem
 from mor_tasks.certify.problem.problem import Problem
 from mor_tasks.certify.problem.sampled import SampledProblem
+from mor_tasks.export.check.compare import checked
 from mor_tasks.export.folder import check_exportable, write_results
 from mor_tasks.ingest.read import Original, from_memory, read_original, require_band
 from mor_tasks.model.macromodel.macromodel import Macromodel, Values, require_macromodel
+from mor_tasks.model.realization.probe import FAITHFUL
 from mor_tasks.model.system.family import Family
 from mor_tasks.model.system.sampled import SampledNetwork
 from mor_tasks.model.system.system import ParametricSystem
@@ -29,7 +33,7 @@ from mor_tasks.study.sources import find_study
 from mor_tasks.verify.originals.data import fitted_macromodel, verify_sampled
 from mor_tasks.verify.originals.family import family_macromodel, verify_family
 from mor_tasks.verify.originals.model import verify
-from mor_tasks.verify.result import Result
+from mor_tasks.verify.result import Result, with_failure, with_warning
 from mor_tasks.verify.stored import aligned, in_stored_measure, original_of
 from mor_tasks.verify.verification import Verification
 
@@ -180,7 +184,7 @@ def _run(
     def ingest() -> tuple[Original, dict[str, str]]:
         system, hashes = hashing_inputs(lambda: read(study), lambda system: system.sources)
         outline = system if isinstance(system, ParametricSystem) else system.outline
-        require_band(outline, study)
+        require_band(outline, study.with_band_of(outline.drive))
         check_exportable(outline, study, out)
         return system, hashes
 
@@ -201,12 +205,32 @@ def _run(
 
     system, hashes = stage("ingest", ingest)
     if isinstance(system, ParametricSystem):
-        found = wide_enough(Attempts(system, study, context, stage, hashes))
+        found = wide_enough(Attempts(system, study.with_band_of(system.drive), context, stage, hashes))
     else:
         found = fit(system) if isinstance(system, SampledNetwork) else interpolate(system)
+    if found.model.system.drive:
+        found = stage("verify", partial(_with_waveforms, found))
+    if study.verification.check and found.passed:
+        context.progress("verify", "the original and the export in ngspice")
+        found = stage("verify", partial(checked, found))
     result = replace(found, model=replace(found.model, made=timestamp()), seconds=dict(stage.seconds))
     if out is not None:
         result = stage("export", lambda: write_results(result, out))
     if context.checkpoint:
         context.checkpoint.unlink(missing_ok=True)
     return result
+
+
+def _with_waveforms(result: Result) -> Result:
+    """Return a deck's result with its waveforms. It fails if they cannot be had as they were verified."""
+    try:
+        deviation = result.model.modal_form().deviation
+    except InputError as error:
+        return with_failure(result, f"The macromodel cannot be simulated: {error.problem}.")
+    with warnings.catch_warnings(action="ignore", category=ConditioningWarning):
+        result = replace(result, waveforms=result.model.waveforms())
+    if deviation <= FAITHFUL:
+        return result
+    return with_warning(
+        result, f"The waveforms come from modes that are {deviation:.1e} off the macromodel's response."
+    )

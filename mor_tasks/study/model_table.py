@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from .quantity import Quantity
-from .signals import Signals, Units
+from .signals import Outputs, Signals, Units
 from .table import AsText, Keyword, OneOrMany, Table, Text, UpperCase
 
 
@@ -45,9 +45,9 @@ class ModelTable(Table):
     G: Text | None = None
     triangle: Annotated[Literal["mirror", "keep"] | None, Keyword] = None
 
-    # Finite-element exports
+    # Finite-element exports. A deck has `outputs` too.
     inputs: Signals = None
-    outputs: Signals = None
+    outputs: Outputs = None
     terminals: Signals = None
     units: Units | None = None
     exports: tuple[Export, ...] = ()

@@ -10,7 +10,8 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from mor_tasks.base.errors import InputError
 from mor_tasks.base.host.numbers import CYCLES_PER_EDGE
-from mor_tasks.model.measures.kinds import Traits, default_measure
+from mor_tasks.model.measures.kinds import SWING, Traits, default_measure
+from mor_tasks.model.sources.drive import Drive
 from mor_tasks.model.system.parameters import Band, Parameter, ParameterBox
 from mor_tasks.model.system.system import ParametricSystem
 
@@ -83,6 +84,7 @@ class VerificationTable(Table):
     samples: int | None = Field(default=None, ge=1, le=1_000_000)
     seed: int = Field(default=1, ge=0)
     proof: Annotated[Literal["auto", "required", "off"], Keyword] = "auto"
+    check: bool = False
 
 
 class Study(Table):
@@ -112,6 +114,23 @@ class Study(Table):
     def band(self) -> Band | None:
         return Band(self.frequency.min, self.frequency.max) if self.frequency else None
 
+    def with_band_of(self, drive: Drive | None) -> Self:
+        """Return the study with the band that a deck's analyses need. A band of its own is widened to fit.
+
+        A transient starts from DC, and an AC sweep must lie inside the band.
+        """
+        if drive is None:
+            return self
+        needed = drive.band(self.reduction.tolerance)
+        if needed is None:
+            return self.model_copy(update={"frequency": None})
+        low, high = needed
+        if self.frequency:
+            sweep = drive.analyses.sweep
+            low = min(low, self.frequency.min)
+            high = max(self.frequency.max, sweep.stop if sweep else 0.0)
+        return self.model_copy(update={"frequency": FrequencyTable(min=low, max=high)})
+
     def path(self, text: str) -> Path:
         """Resolve a path in the study, which is relative to the study file and may use backslashes."""
         path = Path(text.replace("\\", "/")).expanduser()
@@ -133,7 +152,11 @@ class Study(Table):
         """
         table = self.reduction
         is_scattering = system.ports is not None and system.ports.response == "S"
-        measure = table.measure or default_measure(is_scattering, table.method == "auto", bool(table.loads))
+        default = default_measure(is_scattering, table.method == "auto", bool(table.loads))
+        measure = table.measure or (SWING if system.drive else default)
+        if measure.needs_sources and not system.drive:
+            problem = f'the error "{measure.name}" needs a deck with its own sources'
+            raise self.refusal("reduction.error", problem, "Remove it, or name the deck's outputs.")
         if (measure.under_load or table.loads) and not is_scattering:
             key = "reduction.loads" if table.loads else "reduction.error"
             problem = "the error under any load needs the S-parameters of a network of ports"

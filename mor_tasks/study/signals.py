@@ -106,6 +106,19 @@ _Entry = Annotated[
 Signals = Annotated[tuple[_Entry, ...] | None, BeforeValidator(_entries)]
 
 
+def _outputs(value: Any) -> Any:
+    entries = value if isinstance(value, list | tuple) else [value]
+    return entries if entries and all(isinstance(entry, str) for entry in entries) else _entries(value)
+
+
+_Output = Annotated[
+    Annotated[Place, Tag("[place]")] | Annotated[Signal, Tag("[table]")] | Annotated[str, Tag("[text]")],
+    Discriminator(lambda x: "[text]" if isinstance(x, str) else "[table]" if _is_signal(x) else "[place]"),
+]
+Outputs = Annotated[tuple[_Output, ...] | None, BeforeValidator(_outputs)]
+"""The outputs of a structure, or those of a deck as texts such as "v(out)"."""
+
+
 class Units(Table):
     """These are the matrices' units of length and force, in metres and newtons. Time is in seconds."""
 

@@ -100,6 +100,7 @@ class Evidence:
     data: DataFindings | FamilyFindings | None = None
     approximation_error: float | None = None
     fit_error: float | None = None
+    waveform_error: float | None = None
 
     @cached_property
     def joined(self) -> Readings:

@@ -1,8 +1,7 @@
 """Compare the ramp responses of the full model and the macromodel, with stiff drivers and open ends.
 
 The spectrum of a ramp's corners reaches far beyond 1 / (rise time), and only a transient shows what they
-excite there. Both models are integrated by the two-stage Radau method, which damps what a step cannot
-resolve. Its stages decouple into one complex solve a step, at a fixed s, so one factorisation serves all
+excite there. Both models are integrated by Radau's method with even steps, so one factorisation serves all
 steps and all loads.
 """
 
@@ -14,6 +13,7 @@ from scipy import linalg
 from mor_tasks.base.host.threads import parallel_map, single_blas_thread
 from mor_tasks.base.linalg.arrays import Array, dense
 from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.model.simulation.radau import LAST, MIX, NODES, RATE
 from mor_tasks.model.system.system import ParametricSystem
 
 # Each transient lasts this many rise times.
@@ -24,9 +24,6 @@ _STEPS = 500
 _EXPERIMENTS = 12
 # A driver has this fraction of the reference impedance, and an open end the inverse multiple.
 _STIFF = 1e-4
-
-_NODES = np.array([1 / 3, 1])
-_RATES, _STAGES = np.linalg.eig(np.linalg.inv([[5 / 12, -1 / 12], [3 / 4, 1 / 4]]))
 
 
 class Ramps:
@@ -41,7 +38,7 @@ class Ramps:
         self._reflections, self._sources = _experiments(system)
         each = _EDGES * len(self._points) * len(self._sources) * full.substitution_work
         self._steps = problem.affordable(problem.budget.verification_work, _STEPS, each, least=_STEPS // 5)
-        self._s = complex(_RATES[0] * self._steps / rise_time)
+        self._s = complex(RATE * self._steps / rise_time)
 
         def of_full(point: Array) -> Array:
             return self._waveforms(system, point, full.at(self._s, point, dual=False).factors.solve)
@@ -70,23 +67,21 @@ class Ramps:
         B, C, D = (dense(matrix.coefficient(0, values)) for matrix in (system.B, system.C, system.D))
         driven = solve(B.astype(complex))
         H = C @ driven + D
-        mix = np.linalg.inv(_STAGES)[0]
         closed = np.linalg.inv(np.eye(len(H)) - self._reflections[:, :, None] * H) if is_network else None
         x = velocity = np.zeros((system.order, len(self._sources)))
-        carried = s * mix.sum()
-        last = 2 * _STAGES[1, 0]  # The other stage is the conjugate of this one.
+        carried = s * MIX.sum()
         outputs = [0 * C @ x]
         for step in range(_EDGES * self._steps):
             history = damping @ x + mass @ (s * x + velocity) if system.degree == 2 else damping @ x
             free = solve(carried * history)
-            waves = self._sources.T * (mix @ np.minimum((step + _NODES) / self._steps, 1))
+            waves = self._sources.T * (MIX @ np.minimum((step + NODES) / self._steps, 1))
             if closed is not None:
                 waves = np.einsum("kij,jk->ik", closed, waves + self._reflections.T * (C @ free))
             stage = free + driven @ waves
             if system.degree == 2:
-                velocity = (last * (s * stage - carried * x)).real
-            x = (last * stage).real
-            outputs.append(C @ x + (last * (D @ waves + (waves if is_network else 0))).real)
+                velocity = (LAST * (s * stage - carried * x)).real
+            x = (LAST * stage).real
+            outputs.append(C @ x + (LAST * (D @ waves + (waves if is_network else 0))).real)
         return np.array(outputs) * (np.sqrt(system.ports.z0)[:, None] if system.ports and is_network else 1)
 
 

@@ -30,6 +30,8 @@ class Result:
         input_hashes: The SHA-256 of each file read.
         out: The result folder, or None if nothing was written.
         exported_elements: The number of elements in the exported subcircuit, if there is one.
+        waveforms: For a deck, the table of `Macromodel.waveforms` at the nominal point.
+        check: What ngspice found, if the study asks for that check.
 
     Examples:
         >>> result = run_study("line.toml", overrides={"reduction.max_order": 2})
@@ -45,6 +47,8 @@ class Result:
     input_hashes: Mapping[str, str]
     out: Path | None = None
     exported_elements: int | None = None
+    waveforms: Any = None
+    check: Mapping[str, Any] | None = None
 
     def __repr__(self) -> str:
         accuracy, warnings = self.model.accuracy, len(self.verification.warnings)
@@ -72,6 +76,15 @@ class Result:
     def status(self) -> str:
         """Return "passed" or "failed"."""
         return self.model.accuracy.status
+
+    @property
+    def _extremes(self) -> dict[str, dict[str, float | None]]:
+        names = self.model.system.drive.outputs if self.model.system.drive else ()
+        columns = {name: self.waveforms[name].to_numpy() for name in names}
+        return {
+            name: {"lowest": finite(float(values.min())), "highest": finite(float(values.max()))}
+            for name, values in columns.items()
+        }
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -108,6 +121,7 @@ class Result:
             "verified_error": finite(accuracy.verified_error),
             "approximation_error": finite(verification.approximation_error),
             "fit_error": finite(verification.fit_error),
+            "waveform_error": finite(verification.waveform_error),
             "verification_samples": len(verification.samples),
             "stable": accuracy.stable,
             "stability": verification.stability.reason,
@@ -115,6 +129,8 @@ class Result:
             "passivity": verification.passivity.reason,
             "checks": {name: asdict(check) for name, check in verification.checks.items()},
             **({"data": asdict(verification.data)} if verification.data else {}),
+            **({"extremes": self._extremes} if self.waveforms is not None else {}),
+            **({"check": dict(self.check)} if self.check else {}),
             "warnings": list(verification.warnings),
             "assumptions": [*self.model.system.notes, *reduction.notes],
             "nominal": self.model.parameters.named(self.model.parameters.nominal),

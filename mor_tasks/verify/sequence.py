@@ -42,7 +42,7 @@ def verify_evidence(evidence: Evidence) -> Verification:
         stability=stability,
         passivity=passivity,
         failures=tuple(failures),
-        warnings=(*warnings, *evidence.warnings),
+        warnings=(*warnings, *evidence.warnings, *evidence.reduced.caveats),
         proof=evidence.proof,
         measure=evidence.measure,
         approximation_error=evidence.approximation_error,
@@ -50,4 +50,5 @@ def verify_evidence(evidence: Evidence) -> Verification:
         fit_error=evidence.fit_error,
         checks=checks,
         breach=evidence.breach,
+        waveform_error=evidence.waveform_error,
     )

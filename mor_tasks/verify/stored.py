@@ -30,11 +30,20 @@ def original_of(model: Macromodel, source: Any) -> tuple[Original, Study]:
         if study.file is None:
             own |= {"parameters": {p.name: _range(p) for p in model.parameters}} if model.parameters else {}
             study = make_study(study.model_dump(exclude_unset=True), own)
-        return read_original(study), study
+        return _read_like(model, study)
     if isinstance(source, Study):
-        return read_original(source), source
+        return _read_like(model, source)
     study = make_study({"name": model.name}, own)
     return from_memory(source, study), study
+
+
+def _read_like(model: Macromodel, study: Study) -> tuple[Original, Study]:
+    """Read the study's model, as a deck with the macromodel's outputs if that came from one."""
+    drive = model.system.drive
+    if drive and not study.model.outputs:
+        study = study.model_copy(update={"model": study.model.model_copy(update={"outputs": drive.outputs})})
+    original = read_original(study)
+    return original, study.with_band_of(original.drive if isinstance(original, ParametricSystem) else None)
 
 
 def _range(parameter: Parameter) -> dict[str, Any]:
@@ -48,6 +57,7 @@ def aligned(reduced: ParametricSystem, full: ParametricSystem, study: Study) -> 
         ports = system.ports
         return {
             "(outputs, inputs)": system.D.shape,
+            "the waveforms": system.drive and system.drive.inputs,
             "parameters": sorted(system.box.names),
             "response and z0": ports and (ports.response, ports.z0),
             "pins of the impedances": [pin.impedance for pin in system.pins if ports],
@@ -56,7 +66,7 @@ def aligned(reduced: ParametricSystem, full: ParametricSystem, study: Study) -> 
     for (what, ours), theirs in zip(kind(reduced).items(), kind(full).values(), strict=True):
         if ours != theirs:
             raise InputError(
-                f"the macromodel has {what} {ours}, the study's model {theirs}",
+                f"the macromodel has {what} {ours!s:.200}, the study's model {theirs!s:.200}",
                 "Use the study that the macromodel was made from.",
                 file=study.file,
             )

@@ -23,7 +23,8 @@ class Verification:
     Some of the samples lie at the nominal point and span the band. `failures` says, one sentence each, what
     was not met, and `warnings` what deserves a look all the same. If the full model's matrices were fitted to
     exported ones, `fit_error` is the error of that fit. `checks` says how each check ended, and `breach`
-    describes a true error that was found above its bound.
+    describes a true error that was found above its bound. For a deck, `waveform_error` is the largest
+    difference in its own analyses, as a share of the swing.
     """
 
     samples: Samples
@@ -41,6 +42,7 @@ class Verification:
     fit_error: float | None = None
     checks: Mapping[str, Check] = field(default_factory=dict)
     breach: str = ""
+    waveform_error: float | None = None
 
     def __repr__(self) -> str:
         verdict = "passed" if self.passed else f"failed ({self.failures[0][:200]})"

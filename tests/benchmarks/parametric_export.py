@@ -13,7 +13,7 @@ from unittest.mock import patch
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from mor_tasks.export import spice_affine
+from mor_tasks.export.circuit import affine as spice_affine
 from mor_tasks.export.size import count_elements
 from mor_tasks.export.spice import spice_file
 from mor_tasks.pipeline.stages import run_study

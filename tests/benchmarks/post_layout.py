@@ -15,10 +15,11 @@ from pathlib import Path
 import numpy as np
 from harness import benchmark_folder
 
-from mor_tasks.tools.shrink.check.bench import Bench
-from mor_tasks.tools.shrink.check.ngspice import simulate
+from mor_tasks.export.check.bench import Bench
+from mor_tasks.export.check.ngspice import simulate
+from mor_tasks.ingest.spice.syntax.lines import read_lines
 from mor_tasks.tools.shrink.check.verdict import Limits, judge
-from mor_tasks.tools.shrink.netlist.cards import plain_number, read_lines
+from mor_tasks.tools.shrink.netlist.cards import plain_number
 from mor_tasks.tools.shrink.netlist.deck import read_deck
 from mor_tasks.tools.shrink.netlist.mentions import Mentions
 from mor_tasks.tools.shrink.netlist.rewrite import rewrite

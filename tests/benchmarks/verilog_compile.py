@@ -10,7 +10,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from mor_tasks.export.equivalent import equivalent_circuit
+from mor_tasks.export.circuit.equivalent import equivalent_circuit
 from mor_tasks.export.verilog.module import verilog_file
 from support import vacask
 from support.exports import ladder, macromodel, rotated

@@ -7,7 +7,8 @@ import pytest
 from mor_tasks.base.errors import InputError
 from mor_tasks.base.expressions.expression import ONE
 from mor_tasks.base.expressions.parser import parse_expression
-from mor_tasks.export import equivalent, spice
+from mor_tasks.export import spice
+from mor_tasks.export.circuit import equivalent
 from mor_tasks.export.single import export_macromodel
 from mor_tasks.ingest.generators import rlc_tree
 from mor_tasks.ingest.generators.ports import with_response

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mor_tasks.base.expressions.expression import ONE, Symbol
-from mor_tasks.export import spice_affine
+from mor_tasks.export.circuit import affine as spice_affine
 from mor_tasks.export.single import export_macromodel
 from mor_tasks.export.size import count_elements
 from mor_tasks.export.spice import spice_file

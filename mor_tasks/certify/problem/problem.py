@@ -13,6 +13,7 @@ from mor_tasks.model.measures.circuits import Circuits
 from mor_tasks.model.measures.kinds import ANY_LOAD
 from mor_tasks.model.measures.loads import DEFAULT_LOADS
 from mor_tasks.model.measures.measure import ErrorMeasure
+from mor_tasks.model.measures.swing import SwingMeasure
 from mor_tasks.model.mechanics.energy import energy_form
 from mor_tasks.model.properties.passive_form import is_passive_by_structure
 from mor_tasks.model.system.full import FullModel
@@ -27,6 +28,7 @@ from ..bounds.audit import RESIDUAL_DIGITS
 from ..sampling.domain import Domain
 from .budget import BUDGET, Budget
 from .context import Context
+from .deck import DeckRuns
 
 # Solves are refined in extended precision if rounding at a probe exceeds this share of the tolerance. The
 # index is the model's degree in s: a structure's resonances multiply the rounding by their Q, which may be
@@ -45,7 +47,7 @@ class Problem:
     """This class holds the full model, its band and box, and the error measure that a reduction must meet.
 
     `rounding` is the error that full solves were seen to have, in that measure. With `keeps_dc`, a circuit
-    whose band starts above DC is also trained at DC.
+    whose band starts above DC is also trained at DC. For a deck, `runs` holds the full model's own analyses.
     """
 
     study: Study
@@ -56,6 +58,7 @@ class Problem:
     rounding: float = 0.0
     keeps_dc: bool = True
     budget: Budget = field(default_factory=lambda: BUDGET)
+    runs: DeckRuns | None = None
 
     @classmethod
     def pose(
@@ -80,14 +83,15 @@ class Problem:
         full = FullModel(system, study.reduction.solver, context.sweeper)
         domain = Domain.of(system, study.band, study.training.spacing)
         middle = _probe(full, domain.centre)
-        measure = _measure(study, full, domain, middle.response)
+        runs = DeckRuns(full, _with_dc(domain, full)) if system.drive else None
+        measure = _measure(study, full, domain, middle.response, runs)
         rounding = _rounding(full, domain, measure, middle)
         del middle  # Its factors may take gigabytes.
         is_noticeable = rounding > _ROUNDING_SHARE[system.degree] * measure.tolerance
         if is_noticeable and study.reduction.solver != "gcrot":
             full.factorizer.extended = True
             rounding = _rounding(full, domain, measure, _probe(full, domain.centre))
-        return cls(study, full, _with_dc(domain, full), measure, context, rounding)
+        return cls(study, full, _with_dc(domain, full), measure, context, rounding, runs=runs)
 
     def sparing(self, part: float) -> "Problem":
         """Return the same problem with a tolerance that is smaller by this much."""
@@ -191,7 +195,9 @@ class Problem:
         )
 
 
-def _measure(study: Study, full: FullModel, domain: Domain, typical: Array) -> ErrorMeasure:
+def _measure(
+    study: Study, full: FullModel, domain: Domain, typical: Array, runs: DeckRuns | None
+) -> ErrorMeasure:
     """Return the study's measure, given a typical response. By default an active network gets "any-load"."""
     system = full.system
     traits = study.measure_for(system)
@@ -203,6 +209,8 @@ def _measure(study: Study, full: FullModel, domain: Domain, typical: Array) -> E
         raise study.refusal("reduction.error", problem, f"Remove it, or set {ANY_LOAD.setting}.")
     tolerance = study.reduction.tolerance * (1 - BUDGET.approximations if system.exact else 1)
     peak = float(np.abs(typical).max()) or 1.0
+    if runs and traits.needs_sources:
+        return SwingMeasure.of_deck(runs.with_swings(), peak, tolerance)
     return ErrorMeasure.of(ANY_LOAD if gain else traits, peak, tolerance, loads, z0)
 
 
@@ -247,7 +255,8 @@ def _rounding(full: FullModel, domain: Domain, measure: ErrorMeasure, middle: Fu
             with suppress(SingularError):
                 solves.append(_probe(full, 2j * np.pi * f))
     H, radius = np.array([solve.response for solve in solves]), np.array([solve.rounding for solve in solves])
-    return float(measure.score(H, radius, H, np.ones(len(H))).max())
+    frequencies = np.array([abs(solve.s) / (2 * np.pi) or 1.0 for solve in solves])
+    return float(measure.score(H, radius, H, frequencies).max())
 
 
 def _dc_suspects(system: ParametricSystem, domain: Domain) -> list[Array]:

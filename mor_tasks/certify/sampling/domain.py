@@ -17,6 +17,8 @@ NEAR_DC = 1e-9
 """In a band from DC, the lowest nonzero frequency sampled is this fraction of the highest."""
 MOST_CORNERS = 64
 _WIDE = 30
+# This share of the samples lies in the focus, on top of those that are spread over the whole band.
+_IN_FOCUS = 0.6
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,8 @@ class Domain:
 
     The "auto" spacing is logarithmic for the most part, with a linear share for the resonances of
     lines, which are evenly spaced. Where G(0) is singular, the lowest frequency stands in for DC.
-    `below_band` is the frequency of a circuit's operating point, if the band starts above DC.
+    `below_band` is the frequency of a circuit's operating point, if the band starts above DC. Under a
+    deck's sources the spacing is logarithmic, with most samples in the `focus` of their spectra.
     """
 
     band: Band
@@ -34,6 +37,7 @@ class Domain:
     singular_at_dc: bool = False
     coefficients: tuple[Expression, ...] = ()
     below_band: float | None = None
+    focus: tuple[float, float] | None = None
 
     @classmethod
     def of(cls, system: ParametricSystem, band: Band | None, spacing: str = "auto") -> "Domain":
@@ -42,7 +46,8 @@ class Domain:
         used = system.used_names
         axes = (p if p.name in used else replace(p, min=p.nominal, max=p.nominal) for p in system.box)
         band = band if system.degree else Band(band.min, band.min)
-        return cls(band, ParameterBox(tuple(axes)), spacing, coefficients=system.coefficients)
+        focus = system.drive.focus if system.drive else None
+        return cls(band, ParameterBox(tuple(axes)), spacing, coefficients=system.coefficients, focus=focus)
 
     @property
     def dimension(self) -> int:
@@ -64,6 +69,10 @@ class Domain:
         """Return a table of positions u and their log f, which defines the "auto" spacing."""
         f = np.geomspace(self.lowest, self.band.max, 1025)
         logarithmic, linear = np.linspace(0, 1, len(f)), (f - f[0]) / (f[-1] - f[0])
+        if self.focus:
+            inside = np.log(np.clip(f, *self.focus))
+            share = _IN_FOCUS * (inside - inside[0]) / max(np.ptp(inside), 1e-300)
+            return share + (1 - share[-1]) * logarithmic, np.log(f)
         top = np.clip(1 + np.log10(f / f[-1]) / 4, 0, 1)
         from_dc = 0.25 * logarithmic + 0.35 * top + 0.4 * linear
         return from_dc if self.band.min == 0 else 0.75 * logarithmic + 0.25 * linear, np.log(f)

@@ -3,6 +3,7 @@
 from mor_tasks.base.errors import InputError
 from mor_tasks.model.macromodel.macromodel import Macromodel, Values
 
+from ..circuit.subcircuit import require_pins
 from ..provenance import header
 from ..spice import spice_file
 from .points import Points
@@ -20,6 +21,7 @@ def library_file(
     noise: bool = False,
 ) -> bytes:
     """Return the library file. `at` sets parameters that the points leave out; any others are nominal."""
+    require_pins(model.system, "a library")
     given = dict(at.items()) if at is not None else {}
     if twice := [name for name in given if any(name in values for values in points.values())]:
         raise InputError(f"'{twice[0]}' has a value in each section already", "Leave it out of --at.")

@@ -9,9 +9,9 @@ from mor_tasks.base.errors import InputError
 from mor_tasks.model.macromodel.macromodel import Macromodel, Values
 from mor_tasks.model.system.parameters import Parameter
 
-from ..equivalent import equivalent_circuit
-from ..provenance import one_line, subcircuit_name
-from ..subcircuit import SIEMENS, Subcircuit, Value, check_name
+from ..circuit.equivalent import equivalent_circuit
+from ..circuit.subcircuit import SIEMENS, Subcircuit, Value, check_name, require_pins
+from ..provenance import one_line, report_renaming, subcircuit_name
 from .language import Names, balanced_sum, formula, literal
 
 ELEMENTS_IN_A_MINUTE = 4_000  # what OpenVAF compiles, measured by tests/benchmarks/verilog_compile.py
@@ -35,8 +35,9 @@ def verilog_file(
 ) -> bytes:
     """Return the Verilog-A file. The options are those of the SPICE export; `subckt` names the module.
 
-    `warn` is called with a message if the module will be slow to compile.
+    `warn` is called with a message if the module will be slow to compile, or a parameter is renamed.
     """
+    require_pins(model.system, "a Verilog-A module")
     name, box, point = module_name(model.name, subckt), model.parameters, model.parameters.point(at)
     defaults, ambient = box.named(point), model.system.ambient
     free = [box.parameters[k] for k in box.varying if parametric and box.names[k] != ambient]
@@ -53,8 +54,8 @@ def verilog_file(
     # Parameters get the first choice of names, since pins are mostly connected by position.
     names = Names()
     symbols, pins = names.of(axis.name for axis in free), names.of(circuit.pins)
-    for kind, renamed in (("Parameter", symbols), ("Pin", pins)):
-        comments += [f"{kind} {old} is called {new} here" for old, new in renamed.items() if old != new]
+    comments += report_renaming(symbols, "Verilog-A", warn)
+    comments += [f"Pin {old} is called {new} here" for old, new in pins.items() if old != new]
     inner, labels = names.of(circuit.inner_nodes), [names.new("mor_k") for _ in circuit.coefficients]
     declarations = [_parameter(axis, symbols[axis.name], defaults[axis.name]) for axis in free]
     variables, statements = list(labels), []
@@ -126,7 +127,6 @@ def _contributions(circuit: Subcircuit, nodes: Mapping[str, str], labels: Sequen
     currents: dict[str, list[str]] = defaultdict(list)
     others: list[str] = []
     inductors: dict[str, str] = {}
-    source = ""
     for kind, plus, minus, value, control in circuit.elements:
         # Orient each branch so that it starts at a node that is neither ground nor the reference.
         turned = plus in ("0", circuit.reference)
@@ -134,10 +134,9 @@ def _contributions(circuit: Subcircuit, nodes: Mapping[str, str], labels: Sequen
         gain = _value(value, labels, -1.0 if turned else 1.0)
         if kind == "G":
             currents[branch].append(f"{gain}*V({ends(*control)})")
-        elif kind == "F":
-            currents[branch].append(f"{gain}*I({source})")
+        elif kind == "I":
+            currents[branch].append(gain)
         elif kind == "E":
-            source = branch
             others.append(f"V({branch}) <+ {gain}*V({ends(*control)});")
         elif kind == "C":
             others.append(f"I({branch}) <+ ddt({gain}*V({branch}));")

@@ -13,6 +13,7 @@ from mor_tasks.model.system.parameters import ParameterBox
 from .approximation import Approximation
 from .notes import Notes
 from .shapes import Shapes
+from .signals import Excitation
 from .source_text import Files
 from .values import Value
 
@@ -58,7 +59,9 @@ class Circuit:
     """Collects nodes and elements. Node 0 is ground; `cut` are nodes whose devices were left out.
 
     `composites` names the lines and sources that were written out as networks of their own, and
-    `written_out` counts the elements that this added to those of the netlist.
+    `written_out` counts the elements that this added to those of the netlist. `excitations` are what its
+    sources carry, and `switched_off` has each source that carries more than that, with words to say so.
+    A circuit that `is_part` is a subcircuit, so that its sources are its own and not a test bench's.
     """
 
     def __init__(self, files: Files, notes: Notes, box: ParameterBox) -> None:
@@ -68,7 +71,10 @@ class Circuit:
         self.cut: list[int] = []
         self.composites: list[str] = []
         self.written_out = 0
+        self.is_part = False
         self.approximations: list[Approximation] = []
+        self.excitations: list[Excitation] = []
+        self.switched_off: list[tuple[int, str]] = []
         self.names: list[str] = []
         self.kinds = bytearray()
         self._plus, self._minus, self._shapes, self._places = (array("q") for _ in range(4))

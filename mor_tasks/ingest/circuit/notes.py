@@ -19,13 +19,24 @@ class Notes:
     def __init__(self) -> None:
         self.temperature = Temperature()
         self._cases: dict[str, dict[str, None]] = {}
+        self._warned: set[str] = set()
 
     def add(self, statement: str, *cases: str) -> None:
         """Record a statement (no full stop) and the names it applies to."""
         self._cases.setdefault(statement, {}).update(dict.fromkeys(cases))
 
+    def warn(self, statement: str, *cases: str) -> None:
+        """Record a statement about something that can change what the pins or the outputs do."""
+        self.add(statement, *cases)
+        self._warned.add(statement)
+
     def sentences(self) -> tuple[str, ...]:
-        return tuple(
-            f"{statement}: {listing(list(cases))}." if cases else f"{statement}."
-            for statement, cases in self._cases.items()
-        )
+        return tuple(map(self._sentence, self._cases))
+
+    def caveats(self) -> tuple[str, ...]:
+        """Return those of the sentences that are warnings."""
+        return tuple(self._sentence(statement) for statement in self._cases if statement in self._warned)
+
+    def _sentence(self, statement: str) -> str:
+        cases = list(self._cases[statement])
+        return f"{statement}: {listing(cases)}." if cases else f"{statement}."

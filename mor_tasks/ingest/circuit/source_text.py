@@ -3,6 +3,8 @@
 import gzip
 import io
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from mor_tasks.base.errors import InputError
@@ -35,6 +37,16 @@ class Files:
     def refusal(self, place: int, problem: str, remedy: str) -> InputError:
         path, line = self.locate(place)
         return InputError(problem, remedy, file=path, line=line or None)
+
+    @contextmanager
+    def locating(self, place: int) -> Iterator[None]:
+        """Give this place to any InputError of the `with` block that has none."""
+        try:
+            yield
+        except InputError as error:
+            if error.file:
+                raise
+            raise self.refusal(place, error.problem, error.remedy) from None
 
 
 def read_text(path: Path) -> str:

@@ -92,7 +92,7 @@ def _explore_circuit(found: Exploration, path: Path, kind: Kind, study: Study) -
         survey.contents or survey.candidates
     )
     found.offers = survey.parameters
-    if study.model.subckt or study.model.ports or study.model.nets:
+    if study.model.subckt or study.model.ports or study.model.nets or study.model.outputs:
         found.system = read_model(study)
         return
     found.guesses = dict(survey.starter)
@@ -101,6 +101,8 @@ def _explore_circuit(found: Exploration, path: Path, kind: Kind, study: Study) -
     except InputError as error:
         found.obstacle = error
     else:
+        if found.system.drive:
+            found.guesses = {}
         return
     if survey.contents and not found.guesses:  # A library of which no part can be reduced.
         return

@@ -33,6 +33,7 @@ class Inspection:
 def inspect_model(study: Study) -> Inspection:
     """Size, ports, parameters, structure and assumptions; the choices to make, where some are open."""
     found = explore(study)
+    study = study.with_band_of(found.system.drive if found.system else None)
     facts = dict(found.facts)
     lists: dict[str, tuple[str, ...]] = {}
     if found.data:
@@ -90,7 +91,9 @@ def _lists(system: ParametricSystem) -> dict[str, tuple[str, ...]]:
             else f"{p.name}: {p.min:g} to {p.max:g}, {p.scale}, nominal {p.nominal:g}"
             for p in system.box
         ),
-        "assumptions": system.notes,
+        "outputs of the deck": system.drive.outputs if system.drive else (),
+        "warnings": system.caveats,
+        "assumptions": tuple(note for note in system.notes if note not in system.caveats),
     }
 
 

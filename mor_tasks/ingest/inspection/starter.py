@@ -40,7 +40,7 @@ def starter_study(study: Study, destination: Path) -> str:
     if offers:
         lines.append("# Remove a # to make the macromodel cover that range.")
         lines += [f"# {line}" for line in _pairs(offers)]
-    if band := study.band or (None if found.data else band_of(system, lowest_modes(system))):
+    if band := study.band or (None if found.data or system.drive else band_of(system, lowest_modes(system))):
         origin = "" if study.band else "; estimated from the model's slowest poles, so set the band you need"
         lines += ["", f"[frequency]  # Hz{origin}", *_pairs({"min": band.min, "max": band.max})]
     measure = ABSOLUTE if found.data else study.measure_for(system)

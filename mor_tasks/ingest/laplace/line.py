@@ -24,10 +24,13 @@ from ..circuit.limits import MAX_LINE_MODES
 from ..circuit.values import UNIT, Value
 from .admittance import passive_network
 from .algebra import analytic, factorise, shown, value_at
-from .builder import Builder
+from .builder import Builder, Demand
 
 _FREQUENCIES = 6  # at which the order is tested, up to the top of the band
 _MODES_FOR_INSPECTION = 12
+# A deck's band ends where its sources have little left, and a line there may be thousands of wavelengths
+# long. It gets at most this many modes, and the verification against the exact line says whether they do.
+_MODES_IN_DECK = 400
 _SMALL = 1e-4  # below it, sinh(x) / x comes from its series
 
 
@@ -54,7 +57,7 @@ def add_line(builder: Builder, ends: tuple[Pair, Pair], series: Expression, shun
     degree = _degree(builder, series, shunt)
 
     with builder.approximating(f"{degree + 1} modes", ends, ends, partial(_law, series, shunt, impedance)):
-        for wavenumber, near, far in _modes(degree).tolist():
+        for wavenumber, near, far in modes(degree).tolist():
             current = builder.node()  # its voltage is the mode's current times the impedance
             networks[0](current, Value(impedance**-2))
             builder.gyrator(ends[0], current, near / impedance)
@@ -65,23 +68,32 @@ def add_line(builder: Builder, ends: tuple[Pair, Pair], series: Expression, shun
                 builder.gyrator(current, voltage, wavenumber / impedance)
 
 
-def _degree(builder: Builder, series: Expression, shunt: Expression) -> int:
-    """The modes are the partial fractions of Lambert's continued fraction for tanh(x), x = sqrt(z y) / 2.
+def probe_frequencies(demand: Demand) -> Array:
+    """Return the values of s at which the number of modes is tested."""
+    return np.asarray(1j * np.geomspace(demand.high, demand.low, _FREQUENCIES))
 
-    Two of its convergents p / q give values of exp(-2 x) that differ by 2 |x|^(2n+1) / ((p + q) (p' + q')).
-    """
-    demand, values = builder.demand, builder.shapes.probes
-    s = 1j * np.geomspace(demand.high, demand.low, _FREQUENCIES)[:, None]
+
+def _degree(builder: Builder, series: Expression, shunt: Expression) -> int:
+    values = builder.shapes.probes
+    s = probe_frequencies(builder.demand)[:, None]
     y = value_at(shunt, s, values)
     with np.errstate(all="ignore"):
         x = np.sqrt(value_at(series, s, values) * y).ravel() / 2
     if not np.isfinite(x).all():
         raise InputError("its values are not finite", "Correct them.")
-    if not y.any():
-        return 0
+    return degree_for(builder.demand, x) if y.any() else 0
+
+
+def degree_for(demand: Demand, x: Array) -> int:
+    """Return the degree that meets the demand at all these values of x = sqrt(z y) / 2.
+
+    The modes are the partial fractions of Lambert's continued fraction for tanh(x). Two of its convergents
+    p / q give values of exp(-2 x) that differ by 2 |x|^(2n+1) / ((p + q) (p' + q')).
+    """
+    enough = _MODES_FOR_INSPECTION if demand.provisional else _MODES_IN_DECK if demand.is_weighted else np.inf
     ratio, change = 1 + x, 2 * np.abs(x / (1 + x))
     for degree in range(1, MAX_LINE_MODES):
-        if change.max() <= demand.line_accuracy or (demand.provisional and degree >= _MODES_FOR_INSPECTION):
+        if change.max() <= demand.line_accuracy or degree >= enough:
             return degree
         following = 2 * degree + 1 + x * (x / ratio)
         change, ratio = change * np.abs(x / ratio) * np.abs(x / following), following
@@ -93,7 +105,7 @@ def _degree(builder: Builder, series: Expression, shunt: Expression) -> int:
 
 
 @lru_cache(maxsize=16)
-def _modes(degree: int) -> Array:
+def modes(degree: int) -> Array:
     """For each mode on the unit length its wavenumber and its values at both ends, (degree + 1, 3)."""
     k = np.arange(degree + 1)
     norms = np.sqrt(2 * k + 1.0)  # of Legendre's polynomials, and so their values at the far end
@@ -106,14 +118,20 @@ def _modes(degree: int) -> Array:
     return np.array(sorted(modes))
 
 
+def hyperbolic(x: Array) -> tuple[Array, Array]:
+    """Return cosh(x) and sinh(x) / x, both times exp(-x) so that neither overflows."""
+    is_small = np.abs(x) <= _SMALL
+    safe = np.where(is_small, 1.0, x)
+    sinc = np.where(is_small, np.exp(-x) * (1 + x * x / 6), -np.expm1(-2 * safe) / (2 * safe))
+    return (1 + np.exp(-2 * x)) / 2, sinc
+
+
 def _law(
     series: Expression, shunt: Expression, impedance: float, s: complex, values: dict[str, float]
 ) -> tuple[Array, Array]:
     """Even and odd mode: (i1 + i2) cosh x = y/2 (v1 + v2) sinh(x) / x, and its dual; both times exp(-x)."""
     z, y = (complex(value_at(tree, s, values)) for tree in (series, shunt))
-    x = np.sqrt(z * y) / 2
-    cosh = (1 + np.exp(-2 * x)) / 2
-    sinc = -np.expm1(-2 * x) / (2 * x) if abs(x) > _SMALL else np.exp(-x) * (1 + x * x / 6)
+    cosh, sinc = hyperbolic(np.asarray(np.sqrt(z * y) / 2))
     even, odd = np.array([1, 1]), np.array([1, -1])
     P = np.array([-y / 2 * sinc * even, cosh / impedance * odd])
     return P, np.array([cosh * even, -z / 2 * sinc / impedance * odd])

@@ -14,6 +14,7 @@ from ..circuit.values import NOTHING, UNIT, Value
 from .admittance import connect_passive
 from .algebra import CONSTANT_GAIN, Product, analytic, factorise
 from .builder import Builder, Demand
+from .coupled import CoupledLine, add_coupled_line
 from .line import Line, add_line
 from .transfer import filtered
 
@@ -34,9 +35,12 @@ class LaplaceSource:
     place: int
 
 
+Dynamic = LaplaceSource | Line | CoupledLine
+
+
 def write_out(
     circuit: Circuit,
-    parts: Sequence[LaplaceSource | Line],
+    parts: Sequence[Dynamic],
     ports: Sequence[Port],
     sensed: Collection[str],
     demand: Demand,
@@ -52,6 +56,9 @@ def write_out(
             if isinstance(part, Line):
                 circuit.composites.append(part.name)
                 add_line(builder, part.ends, part.series, part.shunt)
+            elif isinstance(part, CoupledLine):
+                circuit.composites.append(part.name)
+                add_coupled_line(builder, part)
             else:
                 writer.source(builder, part)
         except InputError as error:
@@ -66,7 +73,7 @@ class _Writer:
     def __init__(
         self,
         circuit: Circuit,
-        parts: Sequence[LaplaceSource | Line],
+        parts: Sequence[Dynamic],
         ports: Sequence[Port],
         sensed: Collection[str],
     ) -> None:
@@ -164,7 +171,7 @@ class _Writer:
         """How many terminals of elements and ports meet at each node."""
         pairs = [(port.plus, port.minus) for port in self.ports]
         for part in self.parts:
-            pairs += part.ends if isinstance(part, Line) else [part.ends]
+            pairs += [part.ends] if isinstance(part, LaplaceSource) else part.ends
         ends = [*self.elements.plus.tolist(), *self.elements.minus.tolist()]
         return Counter([*ends, *(node for pair in pairs for node in pair)])
 

@@ -57,7 +57,7 @@ def note_indefinite_inductance(circuit: Circuit, G: AffineMatrix, rows: Array, b
     for point in np.unique(np.vstack([box.nominal, ends]), axis=0):
         inductance = sparse.csc_array(G.coefficient(1, box.named(point)))[rows][:, rows]
         if not DefinitenessTest().semidefinite(inductance):
-            circuit.notes.add(
+            circuit.notes.warn(
                 "The coupled inductors can store negative energy, so the circuit itself may be unstable "
                 "where its macromodel is not; check the coupling factors"
             )

@@ -1,30 +1,20 @@
-"""Stamp a circuit and its ports into G(s, p) x = B u, y = B^T x + D u by modified nodal analysis.
-
-The unknowns are node voltages, then branch currents, then (for Y) port currents. A branch adds
-+A i to the node rows and has the row -A^T v + Z i = 0. With these signs G = s E + R has E symmetric
-semidefinite and R + R^T semidefinite for every passive RLCK circuit.
-"""
+"""Stamp a circuit and its ports into G(s, p) x = B u, y = B^T x + D u."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from mor_tasks.base.expressions.expression import ONE
-from mor_tasks.base.linalg.arrays import Array, Matrix
 from mor_tasks.model.system.affine import AffineMatrix
 from mor_tasks.model.system.system import ParametricSystem, Ports
 from mor_tasks.study.settings import Study
 
-from ..circuit.circuit import Circuit, Elements, Port
+from ..circuit.circuit import Circuit, Port
 from ..circuit.limits import MAX_PORTS
-from ..circuit.values import Sum
-from .checks import check_values, note_indefinite_inductance
-from .clusters import relative_voltages
+from .driven import stamp_bias
+from .equations import as_system, checked_elements, nodal_equations
 from .exact import with_exact_elements
-from .scaling import apply_scales
-from .terms import FEW_TERMS, Stamps, gather, incidence
-from .topology import Layout, lay_out
 
 
 def stamp(
@@ -35,58 +25,17 @@ def stamp(
     `defaults` are the file's values of the parameters that the study varies.
     """
     network = _network(circuit, ports, study)
-    elements = circuit.elements()
-    apply_scales(circuit, elements, study)
-    check_values(circuit, elements)
-    layout = lay_out(circuit, elements, ports, study)
-    branch = layout.branch | _resistors_as_branches(circuit, elements, layout)
-    size = int(layout.row.max()) + 1
-    currents = np.where(branch, size + np.cumsum(branch) - 1, -1)
-    size += int(branch.sum())
-    static, dynamic = _element_stamps(circuit, elements, layout, currents)
-
-    count, z0 = len(ports), np.array(network.z0)
-    ends = layout.row[np.array([[port.plus for port in ports], [port.minus for port in ports]])]
-    none = np.zeros(count, dtype=int)
-    if network.response == "Y":
-        sources = _alone(size + np.arange(count))
-        size += count
-        static += [
-            Stamps(none, ends, sources, none - 1.0, none),
-            Stamps(none, sources, ends, none + 1.0, none),
-        ]
-    elif network.response == "S":
-        static.append(Stamps(none, ends, ends, 1 / z0, none))
-    T = _relative_voltages(circuit, elements, layout, currents, size, study)
-    B = incidence(size, sources if network.response == "Y" else ends, T)
-    if network.response == "S":
-        B = sparse.csc_array(B @ sparse.diags_array(np.sqrt(2 / z0)))
-
-    parts = [
-        (k, *term) for k, stamps in enumerate((static, dynamic)) for term in gather(circuit, size, stamps, T)
-    ]
-    G = AffineMatrix.of((size, size), parts)
-    if idle := [name for name in study.parameters if name not in G.names]:
-        circuit.notes.add("Parameters that no element depends on", *idle)
-    inputs = AffineMatrix.of(B.shape, [(0, ONE, B)])
-    scales = {name.lower() for name in study.model.scale}
-    box = study.box({**defaults, **{name: 1.0 for name in study.parameters if name.lower() in scales}})
-    couplings = elements.of("K") & layout.active
-    coupled = np.unique(currents[np.r_[elements.first[couplings], elements.second[couplings]]])
-    note_indefinite_inductance(circuit, G, coupled[coupled >= 0], box)
-    system = ParametricSystem(
-        G=G,
-        B=inputs,
-        C=inputs.T,
-        D=AffineMatrix.of((count, count), [(0, ONE, -np.eye(count))] if network.response == "S" else []),
-        box=box,
-        ports=network,
-        notes=circuit.notes.sentences(),
-        sources=tuple(circuit.files.paths),
-        elements=int(layout.active.sum()) - circuit.written_out,
-        temperature=circuit.notes.temperature,
-    )
-    return with_exact_elements(system, circuit.approximations, layout.row, T)
+    elements = checked_elements(circuit, study)
+    nodal = nodal_equations(circuit, elements, ports, study)
+    bias = stamp_bias(circuit, elements, ports, nodal.layout.removed, study)
+    for source, statement in circuit.switched_off:
+        if not nodal.layout.removed[source]:
+            circuit.notes.warn(statement, circuit.names[source])
+    count = len(ports)
+    B = AffineMatrix.of(nodal.at_ports.shape, [(0, ONE, nodal.at_ports)])
+    D = AffineMatrix.of((count, count), [(0, ONE, -np.eye(count))] if network.response == "S" else [])
+    system = replace(as_system(circuit, nodal, (nodal.G, B, B.T, D), study, defaults, bias), ports=network)
+    return with_exact_elements(system, circuit.approximations, nodal.layout.row, nodal.T)
 
 
 def _network(circuit: Circuit, ports: Sequence[Port], study: Study) -> Ports:
@@ -103,115 +52,3 @@ def _network(circuit: Circuit, ports: Sequence[Port], study: Study) -> Ports:
         raise study.refusal("model.z0", problem, "Give one value, or one for each port.")
     names = tuple(port.name for port in ports)
     return Ports(names, z0 * (len(ports) // len(z0)), study.model.response or "S")
-
-
-def _resistors_as_branches(circuit: Circuit, elements: Elements, layout: Layout) -> Array:
-    """Return a mask of the resistors to stamp as R, with a branch current, and not as 1/R.
-
-    This keeps the affine terms few if the values are many different sums: these share their summands, while
-    each inverse would be a term of its own.
-    """
-    resistors = elements.of("R") & layout.active
-    sums = [
-        number
-        for number in np.unique(elements.shape[resistors]).tolist()
-        if any(isinstance(base, Sum) and exponent == 1 for base, exponent in circuit.shapes[number].shape)
-    ]
-    chosen = resistors & np.isin(elements.shape, sums if len(sums) > FEW_TERMS else [])
-    circuit.note("Resistors whose values are many different sums have their current as an unknown", chosen)
-    return np.asarray(chosen)
-
-
-def _relative_voltages(
-    circuit: Circuit, elements: Elements, layout: Layout, currents: Array, size: int, study: Study
-) -> Matrix | None:
-    """Return the transformation T (size, size) to relative node voltages, or None if none is needed.
-
-    It is chosen from the largest admittance that each resistor and capacitor has over the band and the box.
-    """
-    k = np.flatnonzero(elements.of("RVC") & layout.active & (currents < 0))
-    numbers, which = np.unique(elements.shape[k], return_inverse=True)
-    probes = [np.abs(circuit.shapes.probe(circuit.shapes[number])) for number in numbers.tolist()]
-    least, most = (
-        np.abs(elements.constant[k]) * np.array([*map(end, probes)])[which] for end in (np.min, np.max)
-    )
-    omega, is_resistor = 2 * np.pi * (study.band.max if study.band else 0.0), ~elements.of("C")[k]
-    with np.errstate(all="ignore"):
-        siemens = np.where(is_resistor, 1 / least, omega * most)
-    ends = np.array([layout.row[elements.plus[k]], layout.row[elements.minus[k]]])
-    return relative_voltages(size, ends, siemens, is_resistor)
-
-
-def _alone(rows: Array) -> Array:
-    return np.array([rows, np.full_like(rows, -1)])
-
-
-def _element_stamps(
-    circuit: Circuit, elements: Elements, layout: Layout, currents: Array
-) -> tuple[list[Stamps], list[Stamps]]:
-    """Return the stamps that multiply s^0, and those that multiply s^1."""
-
-    def select(kinds: str, mask: Array | bool = True) -> Array:
-        return np.flatnonzero(elements.of(kinds) & layout.active & mask)
-
-    def ends(k: Array) -> Array:
-        return np.array([layout.row[elements.plus[k]], layout.row[elements.minus[k]]])
-
-    def own(k: Array) -> Array:
-        return _alone(currents[k])
-
-    def valued(k: Array, rows: Array, columns: Array) -> Stamps:
-        return Stamps(k, rows, columns, elements.constant[k], elements.shape[k])
-
-    def voltage(k: Array) -> Array:
-        return np.array([layout.row[elements.first[k]], layout.row[elements.second[k]]])
-
-    branches, conductors = np.flatnonzero(currents >= 0), select("RV", currents < 0)
-    ones, fixed = np.ones(len(branches)), np.zeros(len(branches), dtype=int)
-    shapes = circuit.shapes
-    numbers, which = np.unique(elements.shape[conductors], return_inverse=True)
-    inverse = np.array([shapes.number((shapes[n] ** -1.0).shape) for n in numbers.tolist()], dtype=int)
-    R, (L, C, E, F, G, H, K) = select("RV", currents >= 0), map(select, "LCEFGHK")
-    static = [
-        Stamps(
-            conductors, ends(conductors), ends(conductors), 1 / elements.constant[conductors], inverse[which]
-        ),
-        Stamps(branches, ends(branches), own(branches), ones, fixed),
-        Stamps(branches, own(branches), ends(branches), -ones, fixed),
-        valued(R, own(R), own(R)),
-        valued(E, own(E), voltage(E)),
-        valued(G, ends(G), voltage(G)),
-        valued(F, ends(F), own(elements.first[F])),
-        valued(H, own(H), own(elements.first[H])),
-    ]
-    one, other, mutual = own(elements.first[K]), own(elements.second[K]), _mutuals(circuit, elements, K)
-    dynamic = [
-        valued(C, ends(C), ends(C)),
-        valued(L, own(L), own(L)),
-        Stamps(K, one, other, *mutual),
-        Stamps(K, other, one, *mutual),
-    ]
-    return static, dynamic
-
-
-def _mutuals(circuit: Circuit, elements: Elements, couplings: Array) -> tuple[Array, Array]:
-    """Return each mutual inductance M = k sqrt(|L1 L2|) as a constant and the number of its shape.
-
-    A shape is the factor that depends on the parameters.
-    """
-    shapes = circuit.shapes
-    trios = np.array([couplings, elements.first[couplings], elements.second[couplings]])
-    numbers = elements.shape[trios]
-    _, pairs = np.unique(numbers[1] * len(shapes) + numbers[2], return_inverse=True)
-    _, first, which = np.unique(pairs * len(shapes) + numbers[0], return_index=True, return_inverse=True)
-    values = []
-    for (k, one, other), element in zip(numbers[:, first].T.tolist(), couplings[first], strict=True):
-        values.append(shapes[k] * shapes.power(shapes[one] * shapes[other], 0.5))
-        if where := shapes.fault(values[-1]):
-            problem = f"the mutual inductance of {circuit.names[element]} is undefined {where}"
-            raise circuit.refusal(element, problem, "Keep coupled inductances positive over the box.")
-    factor, inductances = elements.constant[couplings], elements.constant[trios[1:]]
-    constant = (
-        factor * np.sqrt(np.abs(inductances.prod(axis=0))) * np.array([v.constant for v in values])[which]
-    )
-    return constant, np.array([shapes.number(value.shape) for value in values], dtype=int)[which]

@@ -39,9 +39,12 @@ def incidence(size: int, ends: Array, T: Matrix | None = None) -> Matrix:
 
 
 def gather(
-    circuit: Circuit, size: int, stamps: list[Stamps], T: Matrix | None
+    circuit: Circuit, size: int, stamps: list[Stamps], T: Matrix | None, inputs: int | None = None
 ) -> list[tuple[Expression, Matrix]]:
-    """(coefficient, matrix) for each function of the parameters among the stamps."""
+    """Return (coefficient, matrix) for each function of the parameters among the stamps.
+
+    The matrices are square, unless the stamps' columns are so many `inputs`.
+    """
     element, rows, columns, constant, shape = (
         np.concatenate([getattr(part, field) for part in stamps], axis=-1)
         for field in ("element", "rows", "columns", "constant", "shape")
@@ -60,7 +63,8 @@ def gather(
         span = slice(*by_stamp.indptr[column : column + 2])
         members = by_stamp.indices[span]
         scaling = sparse.diags_array(by_stamp.data[span] * constant[members])
-        matrix = incidence(size, rows[:, members], T) @ scaling @ incidence(size, columns[:, members], T).T
+        right = incidence(inputs, columns[:, members]) if inputs else incidence(size, columns[:, members], T)
+        matrix = incidence(size, rows[:, members], T) @ scaling @ right.T
         if matrix.count_nonzero():
             terms.append((function.expression(), sparse.csc_array(matrix).sorted_indices()))
     return sorted(terms, key=lambda term: (bool(term[0].names), str(term[0])))

@@ -16,17 +16,25 @@ from .graph import components, first_loop, path
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """`row` of each node's voltage (-1 for none); masks of the elements to stamp, and of those
-    whose current must be an unknown."""
+    """This class says what the equations hold.
+
+    `row` is that of each node's voltage, or -1 for ground and for a node that `is_loose`. The masks are of
+    the
+    elements to stamp, of those whose current must be an unknown, and of the sources that a port has replaced.
+    """
 
     row: Array
+    is_loose: Array
     active: Array
     branch: Array
+    removed: Array
 
 
-def lay_out(circuit: Circuit, elements: Elements, ports: Sequence[Port], study: Study) -> Layout:
-    """Switch off the sources, merge shorted nodes, and refuse a circuit with no unique solution."""
-    topology = _Topology(circuit, elements, ports, study)
+def lay_out(
+    circuit: Circuit, elements: Elements, ports: Sequence[Port], study: Study, driven: Array | None = None
+) -> Layout:
+    """Switch off the sources that are not `driven`, merge shorted nodes, and refuse a singular circuit."""
+    topology = _Topology(circuit, elements, ports, study, driven)
     topology.switch_off_sources()
     topology.merge_shorts()
     topology.check_voltage_loops()
@@ -37,15 +45,19 @@ def lay_out(circuit: Circuit, elements: Elements, ports: Sequence[Port], study: 
 
 
 class _Topology:
-    def __init__(self, circuit: Circuit, elements: Elements, ports: Sequence[Port], study: Study) -> None:
+    def __init__(
+        self, circuit: Circuit, elements: Elements, ports: Sequence[Port], study: Study, driven: Array | None
+    ) -> None:
         self.circuit, self.elements, self.ports, self.study = circuit, elements, ports, study
         self.response = study.model.response or "S"
         self.size = len(circuit.node_names)
-        self.terminals = np.array([[port.plus for port in ports], [port.minus for port in ports]])
+        self.terminals = np.array([[port.plus for port in ports], [port.minus for port in ports]], dtype=int)
         self.merged: Array = np.arange(self.size)
         self.zero = elements.constant == 0
         self.active = ~(elements.of("CGFK") & self.zero)
-        self.sensed = np.zeros_like(self.active)
+        self.driven = np.zeros_like(self.active) if driven is None else driven
+        self.removed = np.zeros_like(self.active)
+        self.sensed = self.driven & ~elements.of("I")
         self.sensed[elements.first[elements.of("FH") & self.active]] = True
 
     def edges(self, mask: Array) -> Array:
@@ -73,18 +85,23 @@ class _Topology:
     def switch_off_sources(self) -> None:
         circuit, elements = self.circuit, self.elements
         pairs = np.sort([elements.plus, elements.minus], axis=0).T @ (self.size, 1)
-        across = elements.of("VI") & np.isin(pairs, np.sort(self.terminals, axis=0).T @ (self.size, 1))
+        across = elements.of("V" if circuit.is_part else "VI") & np.isin(
+            pairs, np.sort(self.terminals, axis=0).T @ (self.size, 1)
+        )
         for source in np.flatnonzero(across & self.sensed).tolist():
             raise circuit.refusal(
                 source,
                 f"{circuit.names[source]} lies across a port and is removed, but its current is sensed",
                 "Measure that current with a 0 V source in series with the port.",
             )
+        self.removed = across
         self.active &= ~across
-        circuit.note("Sources directly across a port are removed", across)
+        if across.any():
+            report = circuit.notes.warn if circuit.is_part else circuit.notes.add
+            report("Sources directly across a port are removed", *circuit.named(np.flatnonzero(across)))
         circuit.note("The series resistance of a removed source goes with it", across & ~self.zero)
-        circuit.note("Voltage sources are shorts", self.live("V"))
-        circuit.note("Current sources are open", self.live("I"))
+        circuit.note("Voltage sources are shorts", self.live("V") & ~self.driven)
+        circuit.note("Current sources are open", self.live("I") & ~self.driven)
         circuit.note("Elements of value zero are open", elements.of("CGFK") & self.zero)
         self.active &= ~elements.of("I")
 
@@ -206,4 +223,5 @@ class _Topology:
     def layout(self) -> Layout:
         used = self.used()
         row = np.where(used, np.cumsum(used) - 1, -1)
-        return Layout(row[self.merged], self.active, self.live("LEH") | self.sensed)
+        is_loose = ~used[self.merged] & (self.merged != GROUND)
+        return Layout(row[self.merged], is_loose, self.active, self.live("LEH") | self.sensed, self.removed)

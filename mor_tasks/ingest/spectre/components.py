@@ -1,6 +1,6 @@
 """Translate Spectre's linear components to SPICE cards."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 
 from mor_tasks.base.errors import InputError
 from mor_tasks.base.host.text import suggest
@@ -58,7 +58,7 @@ def instance_cards(name: str, nodes: list[str], master: str, given: Mapping[str,
         main = rest.pop(kind.lower(), "")
         yield kind, " ".join(filter(None, (head, main, *(f"{key}={text}" for key, text in rest.items()))))
     elif master in ("vsource", "iprobe", "isource"):
-        yield "I" if master == "isource" else "V", f"{head} {'0' if _is_silent(given) else 'ac 1'}"
+        yield "I" if master == "isource" else "V", f"{head} {_source_values(given, value)}"
     elif master == "port":
         yield "P", f"{head} z0={value('r', '50')}"
     elif master == "mutual_inductor":
@@ -107,6 +107,14 @@ def passive_options(kind: str, given: Mapping[str, str]) -> dict[str, str]:
     return {renamed.get(key, key): text for key, text in given.items() if key not in _IDLE}
 
 
-def _is_silent(source: Mapping[str, str]) -> bool:
-    """Return whether a source's values are all zero, which makes it a wire or ammeter and hardly a port."""
-    return all(text.strip("0.") in ("", "dc") for text in source.values())
+def _source_values(source: Mapping[str, str], value: Callable[[str, str], str]) -> str:
+    """Return a source's DC and AC values in SPICE's words. A waveform is only marked as being there."""
+    words = [f"dc {value('dc', '0')}"] if "dc" in source else []
+    if "mag" in source:
+        words.append(f"ac {value('mag', '0')} {value('phase', '0')}")
+    others = (text for key, text in source.items() if key not in ("dc", "mag", "phase", "m"))
+    if any(text.strip("0.") not in ("", "dc") for text in others):
+        words.append("external")
+    if "m" in source:
+        words.append(f"m={value('m', '1')}")
+    return " ".join(words) or "0"

@@ -95,7 +95,7 @@ class _Network:
             notes.add("A net with no parasitics listed has its total capacitance to ground", shown)
             self.add(net.name, Parasitic("C", "total", net.pins[0], None, total, net.line), "c_scale")
         elif not math.isclose(total, sum(part.value for part in capacitors), rel_tol=_TOTAL_TOLERANCE):
-            notes.add("The *CAP entries are used, though they do not add up to the *D_NET total", shown)
+            notes.warn("The *CAP entries are used, though they do not add up to the *D_NET total", shown)
         couplings = []
         for part in net.parasitics:
             if part.kind != "C":
@@ -128,11 +128,11 @@ class _Network:
             sums = [sum(part.value for part in group) for group in listed.values()]
             if others and not math.isclose(min(sums), max(sums), rel_tol=1e-4):
                 ends = " to ".join(sorted(map(unescaped, pair)))
-                notes.add(
+                notes.warn(
                     "Two nets list different values for a coupling; the first chosen net's is used", ends
                 )
         if grounded:
-            notes.add(f"{grounded} coupling capacitor(s) to nets that are not chosen are grounded")
+            notes.warn(f"{grounded} coupling capacitor(s) to nets that are not chosen are grounded")
         if self.couplings and any(self.scales[name].shape for name in ("c_scale", "cc_scale")):
             notes.add(
                 "c_scale acts on capacitors to ground and cc_scale on all coupling ones, grounded or not"

@@ -4,16 +4,16 @@ from mor_tasks.base.errors import InputError
 from mor_tasks.base.expressions.expression import ONE, ZERO, Expression, Number
 
 from ..circuit.tokens import split_words
-from ..circuit.values import UNIT, Value
+from ..circuit.values import NOTHING, UNIT, Value
 from ..laplace.algebra import S
 from ..laplace.line import Line
 from ..laplace.sources import Control, LaplaceSource
 from .instance import Instance
-from .values.linearity import TIME, combined, linear_terms
 from .passives import check_options
-from .values.scope import SIGNALS
 from .syntax.block import ElementCard, Formula
 from .syntax.parts import form_remedy
+from .values.linearity import TIME, combined, linear_terms
+from .values.scope import SIGNALS
 
 # Start values, and options that only steer a simulator's time steps or its inverse transform.
 _IDLE_IN_SOURCES = ("ic", "window", "nfft", "mtol", "tripdv", "tripdt", "smoothbsrc")
@@ -38,8 +38,7 @@ def source_of(part: ElementCard, instance: Instance, copies: Value) -> LaplaceSo
         except InputError as error:
             raise circuit.files.refusal(part.place, f"in {name}, {error.problem}", error.remedy) from None
         terms |= combined("+", {key: terms[key] for key in own if key in terms}, own)
-    if terms.pop("", None) and terms:
-        circuit.notes.add("The constant or time-dependent part of a source is switched off", name)
+    uncontrolled = terms.pop("", None)
     factor = scope.evaluate(Formula(part.options.get("scale", "1"), part.place))
     factor *= scope.evaluate(Formula(part.options.get("laplace", "1"), part.place), variables={"s": S})
     controls: dict[Control, Expression] = {}
@@ -51,9 +50,30 @@ def source_of(part: ElementCard, instance: Instance, copies: Value) -> LaplaceSo
         controls[control] = controls.get(control, ZERO) + coefficient
     plus, minus = (instance.nodes[node] for node in part.nodes)
     instance.add_parallel_parasitics(part, part.options, copies)
+    if uncontrolled is not None:
+        minus = _add_constant(part, instance, uncontrolled * factor, copies)
     return LaplaceSource(
         name, (plus, minus), output == "V", {c: k * factor for c, k in controls.items()}, part.place
     )
+
+
+def _add_constant(part: ElementCard, instance: Instance, value: Expression, copies: Value) -> int:
+    """Add an independent source for the part that nothing controls. Return the node where the rest ends."""
+    circuit = instance.circuit
+    name = instance.prefix + part.name
+    plus, minus = (instance.nodes[node] for node in part.nodes)
+    if TIME.name in value.names or S.name in value.names:
+        instance.driver.switch_off(name, part.place)
+        return minus
+    label = f"{name} constant"
+    if part.words[0] == "I":
+        element = circuit.add("I", label, plus, minus, NOTHING, part.place)
+        instance.driver.add_constant(element, circuit.shapes.factor(value) * copies)
+        return minus
+    middle = circuit.node(label.lower(), label)
+    element = circuit.add("V", label, middle, minus, NOTHING, part.place)
+    instance.driver.add_constant(element, circuit.shapes.factor(value))
+    return middle
 
 
 def _control(signal: str, part: ElementCard, instance: Instance) -> tuple[Control, float]:
@@ -70,7 +90,7 @@ def _control(signal: str, part: ElementCard, instance: Instance) -> tuple[Contro
 
 
 def line_of(part: ElementCard, instance: Instance, copies: Value) -> Line:
-    """A T card with Z0 and a delay, or with PSpice's values for each length; or an O card and its model."""
+    """Read a T card, with Z0 and a delay or with values for each length, or an O or Y card and its model."""
     deck, scope = instance.valuation.deck, instance.valuation.scope
     formulas = _model_values(part, instance) | {
         key: Formula(text, part.place) for key, text in part.options.items()
@@ -114,7 +134,8 @@ def _model_values(part: ElementCard, instance: Instance) -> dict[str, Formula]:
         raise deck.unknown(part.place, problem, form_remedy(part.kind))
     if doubt := deck.doubts.get(model.place):
         raise doubt
-    if model.kind not in ("LTRA", "TRN"):
+    if model.kind not in ("LTRA", "TRN", "TXL"):
         problem = f"{part.name} uses the model '{name}', which is of type {model.kind}"
-        raise deck.files.refusal(part.place, problem, "Use a model of type LTRA or TRN.")
-    return {key.lower(): Formula(text, model.place) for key, text in model.options.items()}
+        raise deck.files.refusal(part.place, problem, "Use a model of type LTRA, TXL or TRN.")
+    keys = {key: "len" if key.lower() == "length" else key.lower() for key in model.options}
+    return {keys[key]: Formula(text, model.place) for key, text in model.options.items()}

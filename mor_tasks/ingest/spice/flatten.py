@@ -2,63 +2,43 @@
 
 import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from mor_tasks.base.host.text import suggest
 
 from ..circuit.circuit import GROUND, Circuit, Port
-from ..circuit.values import UNIT, Value
+from ..circuit.values import Value
 from ..laplace.builder import Demand
-from ..laplace.line import Line
-from ..laplace.sources import LaplaceSource, write_out
+from ..laplace.sources import Dynamic, write_out
+from .coupled import coupled_line_of
+from .driving import Driver
 from .dspf import cell_pins
 from .dynamic import line_of, source_of
 from .hierarchy import definition
 from .instance import Instance, Reference
-from .values.scope import Evaluation, Scope
 from .syntax.block import Block, Deck, ElementCard
 from .values.valuation import Valuation
 
-
-def flatten(
-    circuit: Circuit,
-    evaluation: Evaluation,
-    root: Block,
-    grounds: frozenset[str],
-    ports_of: Callable[[list[int]], list[Port]],
-    demand: Demand,
-) -> list[Port]:
-    """Expand `root` into `circuit`, and return the ports that `ports_of` makes of its pins.
-
-    Names inside instances have the form X1.X2.name.
-    """
-    deck = evaluation.deck
-    scope = Scope(evaluation, deck.top)
-    if root is not deck.top:
-        scope = Scope(evaluation, root, scope)
-    expansion = _Expansion(circuit, deck, grounds)
-    names = [root.node_names[pin] for pin in root.pins]
-    pins = [circuit.node(name.lower(), name) if name != "0" else GROUND for name in names]
-    with evaluation.listing_undefined():
-        expansion.expand(root, "", pins, Valuation(scope, circuit.shapes), UNIT)
-        # A parameter that the study varies takes its nominal value from the file, even if no element uses it.
-        for owner in scope.outwards():
-            for block, name in evaluation.freed:
-                if block is owner.block:
-                    owner.symbol(name)
-        if evaluation.temperature:
-            scope.symbol("temp")
-    ports = ports_of(pins)
-    expansion.write_out(ports, demand)
-    expansion.resolve_references()
-    return ports
+_DYNAMIC: dict[str, Callable[[ElementCard, Instance, Value], Dynamic]] = {
+    "B": source_of,
+    "T": line_of,
+    "O": line_of,
+    "Y": line_of,
+    "W": coupled_line_of,
+}
 
 
-class _Expansion:
-    def __init__(self, circuit: Circuit, deck: Deck, grounds: frozenset[str]) -> None:
-        self.circuit, self.deck, self.grounds = circuit, deck, grounds
+class Expansion:
+    """This class adds blocks to `circuit`. Names inside instances have the form X1.X2.name."""
+
+    def __init__(self, circuit: Circuit, deck: Deck, driver: Driver) -> None:
+        self.circuit = circuit
+        self.deck = deck
+        self.grounds = deck.grounds
+        self.driver = driver
+        self.numbers: dict[str, int] = {}
         self.references: list[Reference] = []
-        self.dynamic: list[LaplaceSource | Line] = []
+        self.dynamic: list[Dynamic] = []
         self.instances: dict[str, int] = {}
         self.mentions: dict[Block, set[str]] = {}
 
@@ -70,13 +50,15 @@ class _Expansion:
             number = block.nodes.get(name.lower())
             return self.node(name.lower(), name, prefix) if number is None else nodes[number]
 
-        instance = Instance(self.circuit, self.references, block, prefix, nodes, valuation, copies, node)
+        instance = Instance(
+            self.circuit, self.references, block, prefix, nodes, valuation, copies, node, self.driver
+        )
         instance.add_plain()
         if block.renamed:
             statement = "Nodes that differ from others only in case have a number"
             self.circuit.notes.add(statement, *(prefix + name for name in block.renamed.values()))
         if block.cells:
-            self.circuit.notes.add(
+            self.circuit.notes.warn(
                 "The cells of a DSPF file are left out", *(prefix + c for c in block.cells)
             )
         if block.cell_pins:
@@ -86,10 +68,10 @@ class _Expansion:
                 continue
             if part.kind == "X":
                 self.subcircuit(part, instance)
-            elif part.kind not in "BTO":
+            elif part.kind not in _DYNAMIC:
                 instance.add(part)
             elif (count := instance.copies_of(part)) is not None:
-                self.dynamic.append((source_of if part.kind == "B" else line_of)(part, instance, count))
+                self.dynamic.append(_DYNAMIC[part.kind](part, instance, count))
 
     def nodes(self, block: Block, prefix: str, pins: list[int]) -> list[int]:
         """Return the circuit's node for each node of a block.
@@ -108,7 +90,7 @@ class _Expansion:
             return self.circuit.node(key, name)
         return self.circuit.node(prefix.lower() + key, prefix + name)
 
-    def write_out(self, ports: list[Port], demand: Demand) -> None:
+    def write_out(self, ports: list[Port], demand: Demand, currents: Sequence[str]) -> None:
         if not self.dynamic:
             return
         places = {name: self.circuit.place(element) for name, element in self.element_numbers().items()}
@@ -117,7 +99,7 @@ class _Expansion:
                 raise self.duplicate(part.name, places[part.name.lower()], part.place)
             places[part.name.lower()] = part.place
         sensed = {(prefix + name).lower() for _, prefix, names in self.references for name in names}
-        for element, name in write_out(self.circuit, self.dynamic, ports, sensed, demand):
+        for element, name in write_out(self.circuit, self.dynamic, ports, sensed | set(currents), demand):
             self.references.append(Reference(element, "", [name]))
 
     def subcircuit(self, part: ElementCard, caller: Instance) -> None:
@@ -144,7 +126,7 @@ class _Expansion:
             if key == "0" or key in self.deck.global_nodes:
                 self.check_global_pin(part, key, node)
             elif key == "gnd" and node != GROUND:
-                self.circuit.notes.add("A pin called GND is a pin; ngspice would ground its inside", name)
+                self.circuit.notes.warn("A pin called GND is a pin; ngspice would ground its inside", name)
         self.expand(target, name + ".", pins, caller.valuation.inside(target, part, given), copies)
 
     def names_in(self, block: Block) -> set[str]:
@@ -186,19 +168,37 @@ class _Expansion:
         return numbers
 
     def resolve_references(self) -> None:
-        circuit, numbers = self.circuit, self.element_numbers()
+        circuit = self.circuit
+        self.numbers = self.element_numbers()
         for element, prefix, names in self.references:
             coupling = circuit.kinds[element] == ord("K")
-            keys = [(prefix + name).lower() for name in names]
-            for name, key in zip(names, keys, strict=True):
-                kind = chr(circuit.kinds[numbers[key]]) if key in numbers else "?"
-                # A source with several terms is several elements in parallel.
-                if not coupling and kind in "RCGFI" and f"{key} term 2" not in numbers:
-                    numbers[key] = circuit.ammeter(numbers[key])
-                elif kind not in ("L" if coupling else "VEHL"):
+            find = self.inductor if coupling else self.ammeter
+            controls = []
+            for name in names:
+                control = find((prefix + name).lower())
+                if control is None:
                     what = "inductor" if coupling else "voltage source or plain element"
                     problem = (
                         f"{circuit.names[element].split()[0]} names '{name}', which is no {what} beside it"
                     )
                     raise circuit.refusal(element, problem, "Correct the name.")
-            circuit.control(element, *(numbers[key] for key in keys))
+                controls.append(control)
+            circuit.control(element, *controls)
+
+    def inductor(self, key: str) -> int | None:
+        number = self.numbers.get(key)
+        return number if number is not None and self.circuit.kinds[number] == ord("L") else None
+
+    def ammeter(self, key: str) -> int | None:
+        """Return the element of this lower-case name if its current is an unknown, or else one in series."""
+        if key not in self.numbers:  # ngspice writes v.x1.v2 for V2 in X1, and Xyce x1:v2.
+            key = re.sub(r"^[a-z]\.", "", key).replace(":", ".")
+        if key not in self.numbers:
+            return None
+        kind = chr(self.circuit.kinds[self.numbers[key]])
+        # A source with several terms is several elements in parallel.
+        if kind in "RCGFI" and f"{key} term 2" not in self.numbers:
+            self.numbers[key] = self.circuit.ammeter(self.numbers[key])
+        elif kind not in "VEHL":
+            return None
+        return self.numbers[key]

@@ -7,8 +7,8 @@ from mor_tasks.study.settings import Study
 
 from ..circuit.keys import freed_names
 from ..circuit.limits import MAX_ELEMENTS, MAX_NESTING
-from .values.scope import Evaluation
 from .syntax.block import Block, Deck, ElementCard
+from .values.scope import Evaluation
 
 
 def definition(deck: Deck, block: Block, instance: ElementCard) -> Block:

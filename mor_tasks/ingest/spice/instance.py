@@ -9,10 +9,11 @@ from typing import NamedTuple
 from ..circuit.circuit import GROUND, Circuit
 from ..circuit.tokens import split_words
 from ..circuit.values import NOTHING, UNIT, Value
+from .driving import Driver
 from .passives import PARASITICS, check_options, passive_value
-from .values.scope import SIGNAL
 from .syntax.block import Block, ElementCard
 from .syntax.parts import ONLY_WRITTEN_PARASITICS, form_remedy
+from .values.scope import SIGNAL
 from .values.valuation import Valuation
 
 _LOAD = re.compile(r"(?:load|tbl|table)(?:$|\()")
@@ -41,6 +42,7 @@ class Instance:
     valuation: Valuation
     copies: Value
     node: Callable[[str], int]
+    driver: Driver
 
     def add_plain(self) -> None:
         plain, prefix, nodes = self.block.plain, self.prefix, self.nodes
@@ -99,6 +101,8 @@ class Instance:
 
     def _passive(self, part: ElementCard) -> None:
         value = passive_value(part, self.block, self.valuation)
+        if "ic" in part.options:
+            self.driver.check_start(part, self.valuation)
         if (copies := self.copies_of(part)) is None:
             return
         plus, minus = self.nodes[part.nodes[0]], self.nodes[part.nodes[1]]
@@ -129,7 +133,7 @@ class Instance:
         return inner
 
     def _source(self, part: ElementCard) -> None:
-        """The waveform is of no account; a series resistance or a parallel parasitic is."""
+        """Add the source with its series resistance and its parallel parasitics."""
         words = [word.lower() for word in part.words]
         # In LTspice a current source may be a load: with R= a resistor, with a table a non-linear one.
         is_resistor = part.kind == "I" and not words and "r" in part.options
@@ -144,10 +148,15 @@ class Instance:
         series = NOTHING
         if part.kind == "P" or "portnum" in options:
             series = self._first_value(part, options.get("z0", "50"))
-            self.circuit.notes.add("A port's reference impedance is the study's z0, not that of its source")
+            if self.driver.analyses is None:
+                self.circuit.notes.add(
+                    "A port's reference impedance is the study's z0, not that of its source"
+                )
         elif kind == "V" and "rser" in options:
             series = self._first_value(part, options["rser"])
-        self.circuit.add(kind, name, plus, minus, _parallel("R", series, self.copies), part.place)
+        element = self.circuit.add(kind, name, plus, minus, _parallel("R", series, self.copies), part.place)
+        copies = self.copies * self._first_value(part, part.options.get("m", "1")) if kind == "I" else UNIT
+        self.driver.add(element, part, self.valuation, copies)
         self.add_parallel_parasitics(part, options, self.copies)
 
     def add_parallel_parasitics(self, source: ElementCard, options: Mapping[str, str], copies: Value) -> None:

@@ -8,7 +8,8 @@ from mor_tasks.study.settings import Study
 
 from ..circuit.notes import Notes
 from .hierarchy import census
-from .read import deck_of, expand
+from .network import expand
+from .read import deck_of
 from .syntax.block import Block, Deck
 
 # Larger subcircuits are checked by their cards alone, or a deep hierarchy would be expanded at every level.

@@ -90,7 +90,7 @@ class _Device:
             if valuation.deck.unread:
                 problem = f"{part.name} uses the unknown model '{self.words[1]}'"
                 raise valuation.deck.unknown(part.place, problem, "Define it with .model.")
-            self.notes.add(
+            self.notes.warn(
                 "A word after the value that names no model is a tag and is skipped", self.words.pop()
             )
 
@@ -137,7 +137,7 @@ class _Device:
                 self.notes.add(words, self.part.name)
         value = self.nominal()
         if "ac" in self.options:
-            self.notes.add("The ac= resistance is used at every frequency, DC included", self.part.name)
+            self.notes.warn("The ac= resistance is used at every frequency, DC included", self.part.name)
         return (self.own("ac") or value) * (self.own("scale") or UNIT) * self.drift()
 
     def nominal(self) -> Value:

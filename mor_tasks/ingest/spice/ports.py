@@ -1,5 +1,7 @@
 """Which part of a netlist is the model, and where its ports are."""
 
+from collections.abc import Sequence
+
 from mor_tasks.base.errors import InputError
 from mor_tasks.base.host.text import suggest
 from mor_tasks.study.settings import Study
@@ -8,12 +10,17 @@ from ..circuit.circuit import GROUND, Circuit, Port
 from ..circuit.limits import MAX_SOURCE_PORTS
 from ..circuit.notes import Notes, listing
 from .dspf import with_cell_ports
-from .values.scope import SIGNAL
 from .syntax.block import Block, Deck, ElementCard
 from .syntax.numbers import parse_number
+from .values.scope import SIGNAL
 
 Terminals = str | tuple[str, str]
 """A node against ground, or a pair of nodes."""
+
+
+def nodes_of(ports: Sequence[Terminals] | None) -> set[str]:
+    """Return the lower-case names of the ports' nodes."""
+    return {node.lower() for port in ports or () for node in ((port,) if isinstance(port, str) else port)}
 
 
 def outermost_subcircuits(deck: Deck) -> list[Block]:
@@ -104,6 +111,8 @@ def _no_choice(deck: Deck) -> InputError:
         remedies.append(f"set model.ports (--port); sources are at: {listing(list(map(_label, sources)))}")
     elif nodes := [name for name in top.node_names if name != "0"]:
         remedies.append(f"set model.ports (--port) to some of the nodes: {listing(nodes)}")
+    if sources:
+        remedies.append("to run it with its own sources, set model.outputs (--output)")
     if not remedies:
         return InputError("the netlist has no elements", "Check that this is the right file.", file=file)
     return InputError("it is not clear where the ports are", f"Please {'; or '.join(remedies)}.", file=file)
@@ -122,14 +131,17 @@ def pin_ports(circuit: Circuit, root: Block, pins: list[int], grounds: frozenset
     return ports
 
 
+def find_node(circuit: Circuit, root: Block, name: str, grounds: frozenset[str]) -> int | None:
+    """Return the circuit's node of this name. Dots or colons part the instances that lead to it."""
+    key = root.renamed.get(name, name).lower()
+    return circuit.nodes.get(key, GROUND if key in grounds else circuit.nodes.get(key.replace(":", ".")))
+
+
 def named_ports(
     circuit: Circuit, root: Block, chosen: list[Terminals], grounds: frozenset[str], study: Study
 ) -> list[Port]:
     def node(name: str) -> int:
-        key = root.renamed.get(name, name).lower()
-        number = circuit.nodes.get(
-            key, GROUND if key in grounds else circuit.nodes.get(key.replace(":", "."))
-        )
+        number = find_node(circuit, root, name, grounds)
         if number is None:
             hint = suggest(name, circuit.node_names[1:20_000])
             raise study.refusal("model.ports", f"the circuit has no node '{name}' for a port", hint)

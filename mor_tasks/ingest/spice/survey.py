@@ -15,8 +15,8 @@ from .hierarchy import census
 from .library import Subcircuit, subcircuits_of
 from .ports import choose, default_choice, source_terminals
 from .read import deck_of
-from .values.scope import Evaluation, Scope
 from .syntax.block import Block, Deck
+from .values.scope import Evaluation, Scope
 
 _MOST_PINS = 40  # shown on one line
 
@@ -72,7 +72,7 @@ def _line(entry: Subcircuit) -> str:
 
 
 def _tally(count: Counter[str]) -> str:
-    return ", ".join(f"{count[kind]:,} {kind}" for kind in "RLCKBEFGHTOVIPX" if count[kind])
+    return ", ".join(f"{count[kind]:,} {kind}" for kind in "RLCKBEFGHTOYWVIPX" if count[kind])
 
 
 def _defaults(deck: Deck, root: Block, used: list[Block]) -> dict[str, float]:

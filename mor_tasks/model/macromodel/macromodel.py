@@ -27,6 +27,7 @@ from ..realization.network import ports_of, terminated
 from ..realization.probe import FAITHFUL
 from ..realization.realise import FEW_PROBES, realise
 from ..realization.transient import integrate, step
+from ..simulation.tables import drive_of, sweep_table, transient_table
 from ..system.entries import find_entry
 from ..system.parameters import Band, ParameterBox, Samples
 from ..system.points import Points, real_array, warn_outside
@@ -131,9 +132,10 @@ class Macromodel:
 
     def _facts(self) -> list[tuple[str, str]]:
         accuracy = self.accuracy
+        names = self.system.drive.outputs if self.system.drive else self.ports
         facts = [
             ("order", f"{self.order:,}" + (f", from {accuracy.full_order:,}" if accuracy.full_order else "")),
-            ("response", self.system.signals + (f": {listed(self.ports)}" if self.ports else "")),
+            ("response", self.system.signals + (f": {listed(names)}" if names else "")),
             ("band", self._band_text),
             *((p.name, f"{p.min:g} to {p.max:g}, nominal {p.nominal:g}") for p in self.parameters),
         ]
@@ -366,6 +368,30 @@ class Macromodel:
         if inputs.shape != shape and (*inputs.shape, 1) != shape:
             raise InputError(f"the inputs have shape {inputs.shape}", remedy)
         return integrate(self._trusted_form(parameters), times, inputs.reshape(*shape, 1))[:, :, 0]
+
+    def waveforms(self, parameters: Values = None) -> Any:
+        """Return the outputs of a deck under its own sources, as a pandas table.
+
+        The first column is `time`, in seconds. A deck without a transient gives its AC sweep: `frequency` in
+        Hz, the outputs' sizes, and their phases in degrees. An operating point alone is one row.
+
+        Args:
+            parameters: Values by name, or a row of a pandas table. Parameters not given are nominal.
+
+        Raises:
+            InputError: The model did not come from a deck.
+
+        Examples:
+            >>> cards = ["* RC", "V1 a 0 pwl(0 0 1n 1)", "R1 a b 1k", "C1 b 0 1n", ".tran 10n 1u"]
+            >>> _ = Path("rc.cir").write_text("\\n".join([*cards, ".print tran v(b)"]))
+            >>> table = run_study("rc.cir").model.waveforms()
+            >>> print(f"{table['v(b)'].max():.2f}")
+            0.63
+        """
+        drive = drive_of(self.system)
+        if drive.analyses.sweep and not drive.analyses.transient:
+            return sweep_table(self.system, self.point(parameters), drive.analyses.sweep.frequencies)
+        return transient_table(drive, self._trusted_form(parameters))
 
     def descriptor(self, parameters: Values = None) -> Descriptor:
         """Return the matrices E, A, B, C, D of H(s) = C (sE - A)^-1 B + D, with s in rad/s.

@@ -1,4 +1,4 @@
-"""A `model.h5` holds a JSON description and four arrays. docs/model-file.md gives the layout."""
+"""A `model.h5` holds a JSON description and the model's matrices. docs/model-file.md gives the layout."""
 
 import hashlib
 import io
@@ -19,16 +19,20 @@ from mor_tasks.base.host.text import read_bytes
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.base.version import __version__
 
+from ..sources.drive import Drive
 from ..system.affine import AffineMatrix, Term
 from ..system.parameters import Band, Parameter, ParameterBox
 from ..system.system import ParametricSystem, Pin, Ports, Temperature
 from .macromodel import Accuracy, Macromodel
 
 FORMAT = "macromor-macromodel"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
+# A model without sources is written in this version, so that earlier releases still open it.
+_PLAIN_VERSION = 2
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MATRICES = ("G", "B", "C", "D")
+_BIAS = "bias_"
 # A parameter whose name is no identifier stands between backticks.
 _GRAMMAR = Grammar(name_pattern=r"`[^`]*`|[^\W\d]\w*", symbol=lambda token: Symbol(token.strip("`")))
 
@@ -56,6 +60,8 @@ class _Description:
     pins: tuple[Pin, ...] = ()
     temperature: Temperature | None = None
     made: str = ""
+    caveats: tuple[str, ...] = ()
+    drive: Drive | None = None
 
 
 def save_macromodel(model: Macromodel, path: Path | str) -> None:
@@ -70,6 +76,8 @@ def save_macromodel(model: Macromodel, path: Path | str) -> None:
     """
     system = model.system
     matrices: dict[str, AffineMatrix] = {name: getattr(system, name) for name in _MATRICES}
+    if system.bias:
+        matrices |= {_BIAS + name: getattr(system.bias, name) for name in _MATRICES}
     terms = {
         name: tuple(
             _Term(term.power, _formula(term.coefficient), term.index, term.imaginary) for term in matrix.terms
@@ -79,7 +87,7 @@ def save_macromodel(model: Macromodel, path: Path | str) -> None:
     description = _Description(
         model.name, f"macromor {__version__}", model.band, system.box.parameters, system.ports, terms,
         model.accuracy, system.notes, model.data_frequencies, system.elements, system.pins,
-        system.temperature, model.made,
+        system.temperature, model.made, system.caveats, system.drive,
     )  # fmt: skip
     text = json.dumps(asdict(description), indent=1, default=lambda scalar: scalar.item()).encode()
     stacks = {name: matrix.stack.astype("<f8") for name, matrix in matrices.items()}
@@ -87,7 +95,7 @@ def save_macromodel(model: Macromodel, path: Path | str) -> None:
     # From this version of HDF5 on, the file's own structure carries checksums.
     with h5py.File(buffer, "w", libver=("v108", "v108")) as file:
         file.attrs["format"] = np.bytes_(FORMAT)
-        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["format_version"] = FORMAT_VERSION if system.bias or system.drive else _PLAIN_VERSION
         file.attrs["sha256"] = np.bytes_(_checksum(text, stacks))
         file["description"] = np.bytes_(text)
         file.update(stacks)
@@ -131,7 +139,9 @@ def load_macromodel(path: Path | str) -> Macromodel:
                 problem = f"the file has format version {version}, newer than {FORMAT_VERSION}"
                 raise InputError(problem, f"Upgrade macromor; this is {__version__}.", file=path)
             text = bytes(_dataset(file, "description", len(data)))
-            stacks = {name: _dataset(file, name, len(data)).astype("<f8") for name in _MATRICES}
+            prefixes = ("", _BIAS) if f"{_BIAS}G" in list(file) else ("",)
+            names = [prefix + name for prefix in prefixes for name in _MATRICES]
+            stacks = {name: _dataset(file, name, len(data)).astype("<f8") for name in names}
             if _text(file.attrs["sha256"]) != _checksum(text, stacks):
                 raise ValueError("its checksum does not match")
         return _build(TypeAdapter(_Description).validate_python(json.loads(text)), stacks, path)
@@ -156,8 +166,8 @@ def _formula(coefficient: Expression) -> str:
 
 def _checksum(text: bytes, stacks: dict[str, Array]) -> str:
     digest = hashlib.sha256(text)
-    for name in _MATRICES:
-        digest.update(np.array(stacks[name].shape, dtype="<i8").tobytes() + stacks[name].tobytes())
+    for stack in stacks.values():
+        digest.update(np.array(stack.shape, dtype="<i8").tobytes() + stack.tobytes())
     return digest.hexdigest()
 
 
@@ -176,13 +186,17 @@ def _dataset(file: h5py.File, name: str, file_size: int) -> Any:
     return dataset[()]
 
 
-def _build(description: _Description, stacks: dict[str, Array], path: Path) -> Macromodel:
+def _equations(description: _Description, stacks: dict[str, Array], prefix: str = "") -> ParametricSystem:
+    """Return the bare system whose four matrices are stored under this prefix."""
     box = ParameterBox(description.parameters)
-    (_, order, inputs), (_, outputs, _) = stacks["B"].shape, stacks["C"].shape
+    _, order, inputs = stacks[f"{prefix}B"].shape
+    _, outputs, _ = stacks[f"{prefix}C"].shape
     shapes = ((order, order), (order, inputs), (outputs, order), (outputs, inputs))
     matrices = []
-    for name, shape in zip(_MATRICES, shapes, strict=True):
-        stack, degree = stacks[name], 2 if name == "G" else 0
+    for letter, shape in zip(_MATRICES, shapes, strict=True):
+        name = prefix + letter
+        stack = stacks[name]
+        degree = 2 if name == "G" else 0
         terms = tuple(
             Term(term.power, parse_expression(term.coefficient, _GRAMMAR), term.index, term.imaginary)
             for term in description.terms[name]
@@ -192,16 +206,38 @@ def _build(description: _Description, stacks: dict[str, Array], path: Path) -> M
         if stack.shape[1:] != shape or not fitting or not matrix.names <= set(box.names):
             raise ValueError(f"the terms of {name} do not fit the model")
         matrices.append(matrix)
-    ports = description.ports
-    if ports and not len(ports.names) == len(ports.z0) == inputs == outputs:
-        raise ValueError("the ports do not fit the model")
-    pins, temperature = description.pins, description.temperature
-    if len(pins) not in (0, inputs if ports else inputs + outputs) or any(pin.impedance <= 0 for pin in pins):
-        raise ValueError("the pins do not fit the model")
-    if temperature and temperature.parameter not in (None, *box.names):
-        raise ValueError("the temperature is no parameter of the model")
     G, B, C, D = matrices
-    system = ParametricSystem(G, B, C, D, box, ports, description.notes, (path.absolute(),))
-    system = replace(system, elements=description.elements, pins=pins, temperature=temperature)
+    return ParametricSystem(G, B, C, D, box)
+
+
+def _build(description: _Description, stacks: dict[str, Array], path: Path) -> Macromodel:
+    system = replace(
+        _equations(description, stacks),
+        ports=description.ports,
+        notes=description.notes,
+        sources=(path.absolute(),),
+        elements=description.elements,
+        pins=description.pins,
+        temperature=description.temperature,
+        caveats=description.caveats,
+        drive=description.drive,
+        bias=_equations(description, stacks, _BIAS) if f"{_BIAS}G" in description.terms else None,
+    )
+    _require_consistent(system)
     model = Macromodel(description.name, system, description.band, description.accuracy)
     return replace(model, data_frequencies=description.data_frequencies, made=description.made)
+
+
+def _require_consistent(system: ParametricSystem) -> None:
+    ports = system.ports
+    if ports and not len(ports.names) == len(ports.z0) == system.inputs == system.outputs:
+        raise ValueError("the ports do not fit the model")
+    pins = system.inputs if ports else system.inputs + system.outputs
+    if len(system.pins) not in (0, pins) or any(pin.impedance <= 0 for pin in system.pins):
+        raise ValueError("the pins do not fit the model")
+    if system.temperature and system.temperature.parameter not in (None, *system.box.names):
+        raise ValueError("the temperature is no parameter of the model")
+    if system.drive and (len(system.drive.outputs), len(system.drive.inputs)) != system.D.shape:
+        raise ValueError("the sources do not fit the model")
+    if system.bias and system.bias.D.shape != (system.outputs, 1):
+        raise ValueError("the bias does not fit the model")

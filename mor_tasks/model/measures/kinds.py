@@ -7,7 +7,7 @@ from typing import Literal
 from .circuits import Circuits
 from .loads import PAD, Loads, ohms
 
-ErrorKind = Literal["absolute", "relative", "entrywise", "any-load", "any-circuit"]
+ErrorKind = Literal["absolute", "relative", "entrywise", "any-load", "any-circuit", "swing"]
 
 ENTRY_FLOOR = 1e-8
 """Under "entrywise", no entry counts as smaller than this share of the largest: -160 dB. At the default
@@ -26,6 +26,7 @@ class Traits:
         by_entry: Each entry is measured against itself.
         surroundings: The class that evaluates it under load. Without one, the ports see their z0.
         weighs_loss: The error is measured against the loss, so the network must be passive.
+        needs_sources: The error is measured against what a deck's own sources do at its outputs.
         copies: The copies of each response that its evaluation holds.
         port_cubes: The work of bounding it over an interval, in cubes of the number of ports.
         faithful: How far in this measure a sparse form may differ from its model. Zero is for no test.
@@ -38,6 +39,7 @@ class Traits:
     by_entry: bool = False
     surroundings: type[Loads] | None = None
     weighs_loss: bool = False
+    needs_sources: bool = False
     copies: int = 1
     port_cubes: float = 0.0
     faithful: float = 0.0
@@ -54,7 +56,7 @@ class Traits:
     @property
     def has_unit(self) -> bool:
         """Whether the error has the response's unit, and is no mere ratio."""
-        return not (self.is_relative or self.under_load)
+        return not (self.is_relative or self.under_load or self.needs_sources)
 
     @property
     def smallest_entry(self) -> float:
@@ -69,6 +71,8 @@ class Traits:
     @property
     def entry_label(self) -> str:
         """The name of the errors of single entries. Under load they are shown at z0."""
+        if self.needs_sources:
+            return "Error over the swing"
         return "Error at z0" if self.under_load else f"{self.name.capitalize()} error"
 
     @property
@@ -135,7 +139,15 @@ ANY_CIRCUIT = Traits(
     port_cubes=600,
     faithful=1e-5,
 )
-MEASURES = (ABSOLUTE, RELATIVE, ENTRYWISE, ANY_LOAD, ANY_CIRCUIT)
+SWING = Traits(
+    "swing",
+    "the largest |{H} − {H}r| of any entry, weighted by the spectrum of its source and divided by the swing "
+    "of its output",
+    strictness=1,
+    by_entry=True,
+    needs_sources=True,
+)
+MEASURES = (ABSOLUTE, RELATIVE, ENTRYWISE, ANY_LOAD, ANY_CIRCUIT, SWING)
 
 
 def traits_of(name: str | None) -> Traits:

@@ -1,4 +1,4 @@
-"""Turn the entries of H - Hr into one number for each sample, in any of the five error measures."""
+"""Turn the entries of H - Hr into one number for each sample, in the error measure of a study."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -94,6 +94,10 @@ class ErrorMeasure:
         share = min(1e-5, 2e-3 / self.loads.amplification) if self.loads else 1e-5
         return 0.0 if self.traits.by_entry else share * min(self.tolerance / self.unit, 1e-3)
 
+    def transposed(self) -> "ErrorMeasure":
+        """Return the measure for transposed responses."""
+        return self
+
     def error(self, H: Array, reduced: Array, frequencies: Array, floor: float = 0.0) -> Array:
         """Return the error (N,) of responses (N, outputs, inputs). Below `floor` it may be overstated."""
         return self.bound(H[:, None], np.zeros(H.shape), reduced[:, None], frequencies, floor)
@@ -143,6 +147,10 @@ class ErrorMeasure:
             return largest
         return np.where(most <= negligible * largest, largest, np.maximum(least, ENTRY_FLOOR * largest))
 
+    def level(self, H: Array, frequencies: Array) -> Array:
+        """Return the denominator (N,) of each sample, whose root each side of `transforms` divides by."""
+        return np.asarray(self.scale(H, frequencies).max(axis=(1, 2)))
+
     def transforms(self, H: Array, frequencies: Array) -> tuple[Array, Array]:
         """Return weights L and R such that the largest of the k products L dH R approximates the error.
 
@@ -167,10 +175,13 @@ class ErrorMeasure:
         weighted = right[0].T @ error.T @ left[0].T if dual else left[0] @ error @ right[0]
         return np.asarray(weighted.conj().T @ weighted)
 
-    def radius_for(self, share: float, H: Array) -> Array:
-        """Return the radius that takes this share of the tolerance, on a disc with H at its ends."""
+    def radius_for(self, share: float, lowest: float, H: Array) -> Array:
+        """Return the radius that takes this share of the tolerance, on a disc with H at its ends.
+
+        The disc starts at `lowest` Hz.
+        """
         share *= _ANTIRESONANCE if self.is_relative else 1
-        scale = self.scale(H, np.ones(len(H))).min(axis=0)
+        scale = self.scale(H, np.full(len(H), max(lowest, np.finfo(float).tiny))).min(axis=0)
         magnified = self.loads.amplification * H.shape[1] if self.loads else 1
         return np.asarray(share * self.tolerance * scale / magnified)
 

@@ -37,6 +37,8 @@ def one_entry(system: ParametricSystem, entry: Entry) -> ParametricSystem:
         D=system.D.map(lambda D: dense(D)[row][:, column], (1, 1)),
         ports=None,
         exact=None,
+        drive=None,
+        bias=None,
     )
 
 

@@ -12,8 +12,9 @@ import numpy as np
 from mor_tasks.base.errors import InputError
 from mor_tasks.base.expressions.expression import Expression
 from mor_tasks.base.host.numbers import count
-from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.base.linalg.arrays import Array, dense
 
+from ..sources.drive import Drive
 from .affine import AffineMatrix
 from .parameters import ParameterBox, Samples
 from .points import Points, real_array
@@ -76,6 +77,10 @@ class ParametricSystem:
         exports: If the matrices were fitted to several models, those models.
         pins: For a structure, one entry for each port, or else for each input and then each output.
         temperature: For a circuit, the temperature at which its values hold.
+        caveats: Those of the notes that can change what the model does in a simulator.
+        drive: For a deck, the waveform of each input, the name of each output, and the analyses.
+        bias: For a network with DC sources inside, a steady model with one input. Its response is added to
+            the outputs.
 
     Examples:
         >>> matrices = {"A0": -np.eye(3), "B": np.ones((3, 1)), "C": np.ones((1, 3))}
@@ -97,6 +102,9 @@ class ParametricSystem:
     exports: tuple[ParametricSystem, ...] = ()
     pins: tuple[Pin, ...] = ()
     temperature: Temperature | None = None
+    caveats: tuple[str, ...] = ()
+    drive: Drive | None = None
+    bias: ParametricSystem | None = None
 
     def __repr__(self) -> str:
         return f"<ParametricSystem of order {self.order}: {self.signals}, {self.box.outline}>"
@@ -106,6 +114,8 @@ class ParametricSystem:
         """Return the inputs and outputs in a few words."""
         if self.ports:
             return f"{self.ports.response} of {count(self.inputs, 'port')}"
+        if self.drive:
+            return f"a deck with {count(self.inputs, 'input')} and {count(self.outputs, 'output')}"
         return f"{count(self.inputs, 'input')} and {count(self.outputs, 'output')}"
 
     def response(self, frequencies_hz: Any = 0.0, parameters: Points = None) -> Array:
@@ -199,6 +209,14 @@ class ParametricSystem:
     def values(self, points: Array) -> Mapping[str, Any]:
         """Return parameter values by name: scalars for a point (d,), arrays (N,) for points (N, d)."""
         return dict(zip(self.box.names, points.T, strict=True))
+
+    def offsets(self, point: Array) -> Array:
+        """Return what the DC sources inside add to each output, (outputs,). It is for a reduced model."""
+        if self.bias is None:
+            return np.zeros(self.outputs)
+        values = self.values(point)
+        G, B, C = (dense(x.coefficient(0, values)) for x in (self.bias.G, self.bias.B, self.bias.C))
+        return np.asarray(C @ np.linalg.solve(G, B))[:, 0]
 
     def transposed(self) -> ParametricSystem:
         """Return the dual system, whose response is H^T."""

@@ -98,7 +98,8 @@ class Compression:
         self._kept = kept
         self._kept_states = _dc_states(self._intermediate, kept)
         self._omega = 2 * np.pi * float(np.median(first.samples.frequencies))
-        self._fitting = FittingSet(self._intermediate, first.measure, with_dual=not self._passive)
+        self._measure = first.measure.transposed() if self._turned else first.measure
+        self._fitting = FittingSet(self._intermediate, self._measure, with_dual=not self._passive)
         self._refits = 0
         self._best: tuple[Family, int] | None = None
         self._limit = np.inf
@@ -107,7 +108,7 @@ class Compression:
     def add(self, new: Enclosures) -> None:
         """Add enclosures to meet. Where one is unknown, the intermediate model's response is used."""
         centre, radius = (a.transpose(0, 2, 1) if self._turned else a for a in (new.centre, new.radius))
-        self._fitting.add(Enclosures(new.samples, centre.copy(), radius.copy(), new.measure))
+        self._fitting.add(Enclosures(new.samples, centre.copy(), radius.copy(), self._measure))
 
     def smallest(self, limit: float, most: int) -> tuple[ParametricSystem, bool]:
         """Return the smallest model found of order at most `most`, and whether it passes.
@@ -181,7 +182,7 @@ class Compression:
     def _truncation(self, family: Family) -> Truncation:
         intermediate, fitting, weights = self._intermediate, self._fitting, self._fitting.weights
         if family == "primal" and not self._passive:  # The error is then of first order in the states.
-            weights = weights / np.sqrt(fitting.scale.max(axis=(1, 2)))
+            weights = weights / np.sqrt(fitting.level)
         primal = fitting.snapshots[0].factor(weights)
         if family in ("joint", "balanced"):
             dual = fitting.snapshots[1].factor(weights)

@@ -36,7 +36,7 @@ class FittingSet:
         self.enclosures = Enclosures.unknown(
             Samples.sweep([], intermediate.box.nominal), intermediate.D.shape, measure
         )
-        self.scale = np.empty(0)
+        self.level = np.empty(0)
         self._mixes = np.empty((0, *intermediate.D.shape))
         self._transforms: list[Array] = []
         self._calibration = np.empty(0)
@@ -68,7 +68,7 @@ class FittingSet:
             else:
                 self.snapshots.append(Snapshots(np.concatenate(arrays)))
         self.enclosures = self.enclosures.joined(new)
-        self.scale = new.measure.scale(self.enclosures.centre, self.enclosures.samples.frequencies)
+        self.level = new.measure.level(self.enclosures.centre, self.enclosures.samples.frequencies)
         self.weights = np.append(self.weights, np.full(len(new), 2 * self.weights.mean() if known else 1.0))
         self.excess = np.append(self.excess, np.ones(len(new)))
         self.watch(known + np.random.default_rng(0).permutation(len(new))[:_SCREEN])

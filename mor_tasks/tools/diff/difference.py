@@ -16,6 +16,7 @@ from mor_tasks.certify.sampling.resonances import resonances
 from mor_tasks.model.macromodel.macromodel import Macromodel
 from mor_tasks.model.measures.kinds import ABSOLUTE
 from mor_tasks.model.measures.measure import ErrorMeasure
+from mor_tasks.model.measures.swing import stored_measure
 from mor_tasks.model.realization.evaluate import transfer
 from mor_tasks.model.realization.network import renormalise
 from mor_tasks.model.system.parameters import Band, ParameterBox, Samples
@@ -119,7 +120,10 @@ def difference(old: Macromodel, new: Macromodel, limit: float | None = None) -> 
     if not 0 < limit < np.inf:
         raise InputError(f"the limit {limit:g} is not positive", "Give one such as 1e-2.")
     systems = [replace(model.system, box=_within(model.parameters, box)) for model in (old, new)]
-    domain = Domain(band, box, coefficients=tuple(x for s in systems for x in _coefficients(s, box)))
+    coefficients = tuple(x for s in systems for x in _coefficients(s, box))
+    domain = Domain(
+        band, box, coefficients=coefficients, focus=old.system.drive.focus if old.system.drive else None
+    )
     count = int(
         np.clip(
             BUDGET.entries // 8 // (new.system.inputs * new.system.outputs),
@@ -151,7 +155,14 @@ def difference(old: Macromodel, new: Macromodel, limit: float | None = None) -> 
             Hr = renormalise(Hr, *scales)
         measure = _common_measure(old, new, H, notes)
         errors = measure.score(H, np.zeros(H.shape), Hr, samples.frequencies, limit / 100)
+    errors[0] = max(errors[0], _change_of_bias(systems, box))
     return Difference(old, new, measure, limit, band, box, samples, len(sweep), (H, Hr), errors, tuple(notes))
+
+
+def _change_of_bias(systems: list[ParametricSystem], box: ParameterBox) -> float:
+    """Return the relative change of what the DC sources inside add, at the nominal point."""
+    old, new = (system.offsets(_own_points(system.box, box, box.nominal[None])[0]) for system in systems)
+    return float(np.abs(new - old).max() / (np.abs([old, new]).max() or 1.0))
 
 
 def _require_alike(old: Macromodel, new: Macromodel, notes: list[str]) -> None:
@@ -169,6 +180,8 @@ def _require_alike(old: Macromodel, new: Macromodel, notes: list[str]) -> None:
         raise InputError(
             "the two models' pins carry different quantities", "Compare models of the same part."
         )
+    if len({x.system.drive and x.system.drive.inputs for x in (old, new)}) > 1:
+        notes.append("The sources have other waveforms. Only the responses to each input are compared.")
     if old.ports != new.ports:
         notes.append("The ports have other names, and are compared in their order.")
     notes += [
@@ -249,7 +262,7 @@ def _common_measure(old: Macromodel, new: Macromodel, H: Array, notes: list[str]
         notes.append(f"The models keep different measures, {first.error} and {second.error}.")
     peak = float(np.abs(np.nan_to_num(H, posinf=0)).max()) or 1.0
     if not weaker.under_load:
-        return ErrorMeasure(weaker.name, peak)
+        return stored_measure(weaker, old.system, peak)
     if not (first.loads and second.loads and ports):
         return ErrorMeasure(ABSOLUTE.name, peak)
     low, high = max(first.loads[0], second.loads[0]), min(first.loads[1], second.loads[1])

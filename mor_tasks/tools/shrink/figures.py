@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.ingest.spice.syntax.lines import encoded
 
 from .matching import find_harm
-from .netlist.cards import encoded
 from .netlist.deck import Deck
 from .network import changes
 from .network.elmore import Cases, Network, capacitance_to_others

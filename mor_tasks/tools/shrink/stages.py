@@ -15,13 +15,13 @@ from mor_tasks.base.host.atomic import write_file
 from mor_tasks.base.host.hashing import hashing_inputs
 from mor_tasks.base.host.stages import Progress, Stages, Wrap
 from mor_tasks.base.version import __version__
+from mor_tasks.export.check.bench import Bench
+from mor_tasks.export.check.ngspice import Run, SimulationError, find_ngspice, simulate
+from mor_tasks.ingest.spice.syntax.lines import read_lines
 from mor_tasks.study.quantity import parse_quantity
 
 from .advice import notes, warnings
-from .check.bench import Bench
-from .check.ngspice import Run, SimulationError, find_ngspice, simulate
 from .check.verdict import Limits, judge
-from .netlist.cards import read_lines
 from .netlist.deck import Deck, read_deck
 from .netlist.mentions import Mentions
 from .netlist.opening import open_nets
@@ -101,7 +101,7 @@ def shrink_netlist(
     stage = Stages(progress, wrap)
 
     def read() -> tuple[Deck, Parasitics, dict[str, str]]:
-        mentions = bench.mentions() if bench else Mentions()
+        mentions = _mentions(bench) if bench else Mentions()
         named = mentions.wired | mentions.watched | {name.lower() for name in (*keep, *exclude)}
 
         def parse() -> Deck:
@@ -219,6 +219,13 @@ def _refuse_overwriting(outputs: Iterable[Path], inputs: Sequence[Path]) -> None
             )
 
 
+def _mentions(bench: Bench) -> Mentions:
+    """Return the names that the bench connects to or probes, which the reduction must keep."""
+    found = Mentions()
+    found.follow(bench.path.name, bench.path, skip=bench.stands_for)
+    return found
+
+
 def _simulate_original(bench: Bench, limits: Limits) -> Run:
     try:
         run = simulate(bench, read_lines(bench.netlist))
@@ -242,7 +249,7 @@ def _check(
 ) -> None:
     try:
         shrunk = simulate(bench, read_lines(out))
-        verdict = judge(original, shrunk, summary["delay"], limits, bench.mentions().computed)
+        verdict = judge(original, shrunk, summary["delay"], limits, _mentions(bench).computed)
     except SimulationError as error:
         summary["failures"].append(f"The bench runs with the original, but not with {out} ({error}).")
     else:

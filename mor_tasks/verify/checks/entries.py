@@ -27,6 +27,8 @@ def trusted_level(tolerance: float) -> float:
 def check_entries(evidence: Evidence) -> Check:
     """Look for an entry that is so small that it is off by over 1 dB while within the tolerance."""
     readings = evidence.joined
+    if evidence.measure.traits.needs_sources:
+        return Check("passed", "Each output is measured against its own swing.")
     if not (np.isfinite(readings.true).all() and np.isfinite(readings.found).all()):
         return Check("not made", "The response is not finite at every sample.")
     warning = _under_floor(evidence) if evidence.measure.traits.by_entry else _hidden(evidence)

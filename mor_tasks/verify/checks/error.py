@@ -19,7 +19,13 @@ def check_error(evidence: Evidence) -> Check:
         return Check("failed", " ".join([miss, *evidence.advice]))
     if evidence.objections:
         return Check("failed", " ".join(evidence.objections))
-    return Check("passed", f"The {evidence.measure.kind} error is at most {errors.max():.3g} at the samples.")
+    words = f"The {evidence.measure.kind} error is at most {errors.max():.3g} at the samples."
+    if evidence.waveform_error is not None:
+        words += (
+            f" In the deck's own analyses the outputs are within {evidence.waveform_error:.3g} of "
+            "their swing."
+        )
+    return Check("passed", words)
 
 
 def describe_miss(

@@ -142,7 +142,7 @@ def doubtful_tolerance(tolerance: float) -> str:
 def _band_without_dynamics(problem: Problem, readings: Readings) -> str:
     """Warn about a likely slip of the unit: a band that ends before any dynamics, or at optical rates."""
     system = problem.system
-    if not (system.elements and system.degree):
+    if not (system.elements and system.degree) or system.drive:
         return ""
     top = problem.domain.band.max
     nominal = readings.true[(readings.samples.points == system.box.nominal).all(axis=1)]

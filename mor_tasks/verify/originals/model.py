@@ -25,6 +25,7 @@ from ..verification import Verification
 from .advice import advise
 from .exports import check_exports
 from .proved import review_proof, samples_in_gaps, withdrawn
+from .sources import check_sources
 
 DC_MATCH = 1e-9
 """At DC and the nominal point the macromodel interpolates, so it should match to this relative error."""
@@ -103,6 +104,8 @@ def _evidence(
         against_fit = max(own.errors.max(), proved.bound)
         objections += exports.failure(against_fit if against_fit <= tolerance else 0.0, tolerance)
     points = problem.domain.spread_points(problem.budget.stability_points, rng)
+    sources = check_sources(problem, reduced, rng.spawn(1)[0])
+    objections += sources.objections
     at_dc = _at_nominal_dc(problem, own)
     warnings = []
     try:
@@ -120,10 +123,11 @@ def _evidence(
         keeps_loss=problem.measure.traits.weighs_loss,
         objections=objections,
         advice=objections,
-        warnings=[*warnings, *advise(problem, own), *proved.warnings],
+        warnings=[*warnings, *sources.warnings, *advise(problem, own), *proved.warnings],
         breach=proved.breach,
         proof=proved.proof,
         approximation_error=approximation,
+        waveform_error=sources.waveform_error,
         fit_error=exports.error if exports else None,
     )
 

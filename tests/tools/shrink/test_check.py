@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from mor_tasks.base.errors import InputError
+from mor_tasks.export.check.ngspice import Plot
 from mor_tasks.tools.shrink import reduction
 from mor_tasks.tools.shrink.check.edges import compare
-from mor_tasks.tools.shrink.check.ngspice import Plot
 from mor_tasks.tools.shrink.stages import shrink_netlist
 from mor_tasks.tools.shrink.summary import facts
 from support.extraction import MODELS, bench, extracted

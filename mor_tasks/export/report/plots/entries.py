@@ -57,6 +57,8 @@ def selection(system: ParametricSystem, entries: list[Entry]) -> str:
 
 def legend_label(system: ParametricSystem, entry: Entry) -> str:
     name = entry_name(system, entry)
+    if system.drive:
+        return f"{name}  {system.drive.inputs[entry[1]].kind} → {plain(system.drive.outputs[entry[0]], 14)}"
     if not system.ports:
         return name
     to, source = (system.ports.names[k] for k in entry)

@@ -4,7 +4,7 @@ import numpy as np
 
 from mor_tasks.base.host.numbers import count, number
 from mor_tasks.base.linalg.arrays import Array
-from mor_tasks.model.measures.measure import ErrorMeasure
+from mor_tasks.model.measures.swing import stored_measure
 from mor_tasks.model.system.entries import entry_name
 from mor_tasks.verify.result import Result
 
@@ -88,7 +88,8 @@ def proof_plot(result: Result, x: Axis) -> Drawing:
 def error_scale(result: Result, indices: Array | slice) -> Array:
     """Return what the study's measure divides |H - Hr| by at these verification samples."""
     verification = result.verification
-    measure = ErrorMeasure(result.model.accuracy.error, float(peaks(verification.full).max()) or 1.0)
+    peak = float(peaks(verification.full).max()) or 1.0
+    measure = stored_measure(result.model.accuracy.measure, result.model.system, peak)
     return measure.scale(verification.full[indices], verification.samples.frequencies[indices])
 
 

@@ -22,6 +22,7 @@ from .orders import orders_plot
 from .reduction import convergence_plot, expansion_plot
 from .response import magnitude_plot, parity_plot, phase_plot
 from .step import step_plot
+from .waveforms import sweep_plot, transient_plot
 
 _log = logging.getLogger(__name__)
 
@@ -63,13 +64,26 @@ def _plans(result: Result) -> Iterator[tuple[str, str, str, Callable[[], Drawing
     """Yield the section, name, title and drawing function of each plot that suits the model."""
     system, samples, band = result.model.system, result.verification.samples, frequency_axis(result)
     swept, response = swept_parameters(result), cache(partial(curves, result))
+    if drive := system.drive:
+        for unit in sorted(set(drive.units), reverse=True):
+            suffix = "" if unit == "V" else "-current"
+            if drive.analyses.transient:
+                yield "outputs", f"waveforms{suffix}", "Waveforms", partial(transient_plot, result, unit)
+            if drive.phasors.any():
+                yield "outputs", f"sweep{suffix}", "AC sweep", partial(sweep_plot, result, unit)
     if band or len(swept) == 1:
         yield "response", "response", "Response", lambda: magnitude_plot(response())
     else:
         yield "response", "response", "Response", partial(parity_plot, result)
     if band:
         yield "response", "phase", "Phase", lambda: phase_plot(response())
-    yield "response", "step", "Step response", lambda: step_plot(result, response().entries if band else [])
+    if not system.drive:
+        yield (
+            "response",
+            "step",
+            "Step response",
+            lambda: step_plot(result, response().entries if band else []),
+        )
     if band and system.ports:
         Z = cache(partial(impedances, result))
         yield "impedance", "impedance", "Impedance", lambda: impedance_plot(Z())

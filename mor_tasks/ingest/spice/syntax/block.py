@@ -39,6 +39,14 @@ class ElementCard(NamedTuple):
     condition: str = ""
 
 
+class Command(NamedTuple):
+    """This is a card that sets up or reports a simulation, such as .tran, or a line of a .control block."""
+
+    keyword: str
+    text: str
+    place: int
+
+
 class Model(NamedTuple):
     """This is a .model card. With `scales` (PSpice's RES, CAP, IND), its value multiplies the element's."""
 
@@ -138,7 +146,7 @@ class Deck:
     `settings` holds temp, tnom, scale and parhier where they are set, and `ground_nets` are those that DSPF
     declares. `doubts` has, by place, the error for each definition that cannot be relied on. `unread` is the
     first missing file or encrypted part, which may be why a name is unknown. `first_global` is the first
-    global node of a Spectre netlist, which is ground there.
+    global node of a Spectre netlist, which is ground there. `commands` are those of the top level.
     """
 
     files: Files = field(default_factory=Files)
@@ -153,6 +161,7 @@ class Deck:
     grounds: frozenset[str] = frozenset()
     first_global: str = ""
     only_spectre: bool = True
+    commands: list[Command] = field(default_factory=list)
 
     def unknown(self, place: int, problem: str, remedy: str) -> InputError:
         """Return the error for an undefined name, which also mentions any part that could not be read."""

@@ -27,6 +27,7 @@ _BLOCKS = {".control": ".endc", ".data": ".enddata", ".aliases": ".endaliases"}
 _GROUND_NET = re.compile(r"^\*\|GROUND_NET\s+(\S+)", re.MULTILINE)
 _DSPF = re.compile(r"^\*\|(?:DSPF|NET)\b", re.MULTILINE)
 _LOST_HEADER = re.compile(r"(?:[*;$].*\.|^[ \t]*\.?)subc?kt?\b", re.IGNORECASE)
+_IDLE_CARD = re.compile(r"\.(?:options?\s(?!.*=)|print|plot|probe|save|meas|width)", re.IGNORECASE)
 _LINE_START = 300  # Only this many characters of a line are searched for a lost .subckt card.
 
 
@@ -43,6 +44,7 @@ class CardReader:
         self._includes = self._length = 0
         self.ground_nets: list[str] = []
         self.dspf: dict[Path, str] = {}
+        self.control: list[Card] = []
 
     def read(self, path: Path, section: str | None = None) -> Iterator[Card]:
         """Yield the cards of the file, or of one `.lib section ... .endl` in it."""
@@ -64,7 +66,8 @@ class CardReader:
             if keyword in (".end", ".alter"):
                 self._stop(keyword, cards)
             elif keyword in _BLOCKS:
-                self._skip(cards, place, keyword, _BLOCKS[keyword])
+                skipped = self._skip(cards, place, keyword, _BLOCKS[keyword])
+                self.control += skipped if keyword == ".control" else []
                 self._notes.add("Skipped, as they do not describe the circuit", f"{keyword} block")
             elif target := included(card):
                 yield from self._follow(path, place, card, target, cards)
@@ -112,16 +115,23 @@ class CardReader:
         return self._texts[path]
 
     def _stop(self, keyword: str, cards: Iterator[Card]) -> None:
-        if rest := [place for place, _ in cards]:
-            where = f"{len(rest)} card(s) from {self._files.label(rest[0])}"
-            remark = " (ngspice would read on)" if keyword == ".end" else ""
-            self._notes.add(f"What follows {keyword} in a file is not read{remark}", where)
+        rest = [(place, card) for place, card in cards if card.lower() != ".end"]
+        if not rest:
+            return
+        where = f"{len(rest)} card(s) from {self._files.label(rest[0][0])}"
+        remark = " (ngspice would read on)" if keyword == ".end" else ""
+        is_idle = all(_IDLE_CARD.match(card) for _, card in rest)
+        report = self._notes.add if is_idle else self._notes.warn
+        report(f"What follows {keyword} in a file is not read{remark}", where)
 
-    def _skip(self, cards: Iterator[Card], place: int, keyword: str, closing: str) -> None:
-        if not any(card.split(None, 1)[0].lower() == closing for _, card in cards):
-            raise self._files.refusal(
-                place, f"{keyword} has no {closing}", f"Close the block with {closing}."
-            )
+    def _skip(self, cards: Iterator[Card], place: int, keyword: str, closing: str) -> list[Card]:
+        """Return the cards up to the one that closes the block."""
+        skipped: list[Card] = []
+        for card in cards:
+            if card[1].split(None, 1)[0].lower() == closing:
+                return skipped
+            skipped.append(card)
+        raise self._files.refusal(place, f"{keyword} has no {closing}", f"Close the block with {closing}.")
 
     def _section(self, cards: Iterator[Card], section: str) -> Iterator[Card]:
         start = next(place for place, card in cards if _section_name(card) == section)

@@ -12,7 +12,7 @@ from ...circuit.tokens import split_card, split_words, unbracketed, without_para
 from ...spectre.names import Names
 from ...spectre.translate import Translated
 from . import flaws
-from .block import Block, Deck, ElementCard, Formula, Model
+from .block import Block, Command, Deck, ElementCard, Formula, Model
 from .cards import Card, CardReader
 from .cells import leave_out_cells, leave_out_device
 from .masters import resolve_masters
@@ -33,6 +33,7 @@ _ALTERING_OPTIONS = ("rshunt", "cshunt", "gshunt", "rseries", "scalm")
 _DIRECTIVE = re.compile(r"\.(\w*)\s*(.*)")
 _FUNCTION = re.compile(r"([^\W\d]\w*)\s*\(([\w\s,]*)\)\s*=?(.*)")
 _MODEL = re.compile(r"(\S+)\s+(\w+)\s*(?:\((.*)\)\s*$|(.*))")
+_LINEAR_MODELS = ("R", "L", "C", "LTRA", "TRN", "TXL", "CPL", "W")
 _PSPICE_TYPES = {"res": "R", "cap": "C", "ind": "L"}
 # PSpice's Monte Carlo tolerances, as in R=1 DEV/GAUSS 5% LOT=2%
 _TOLERANCE = re.compile(r"(?<![^\s,])(?:dev|lot)(?:/\w++)*+[\s=]++[\w.+-]++%?", re.IGNORECASE)
@@ -138,7 +139,7 @@ class _DeckReader:
         if not is_element(text, top, {"0", "gnd", *outside_nodes}):
             self.deck.notes.add("The first line is taken as the title", excerpt)
             return
-        self.deck.notes.add(
+        self.deck.notes.warn(
             "The first line is read as an element; if it is a title, put * before it", excerpt
         )
         self.deck.only_spectre = False
@@ -155,6 +156,9 @@ class _DeckReader:
             self.leave(parent)
         if self.branches:
             raise self.deck.files.refusal(self.branches[-1][0], ".if has no .endif", "Close it with .endif.")
+        for place, card in self.cards.control:
+            keyword, *rest = card.split(None, 1)
+            self.deck.commands.append(Command(keyword.lower(), "".join(rest), place))
         self.deck.ground_nets = self.cards.ground_nets
         resolve_masters(self.deck, self.spectre_blocks)
         leave_out_cells(self.deck, self.cards.dspf)
@@ -182,6 +186,8 @@ class _DeckReader:
                 self.branch(key, rest, place)
             elif key in _SKIPPED or (key == "preprocess" and "addresistors" not in rest.lower()):
                 self.deck.notes.add("Skipped, as they do not describe the circuit", f".{key}")
+                if not self.block.parent or key in ("ic", "dcvolt"):
+                    self.deck.commands.append(Command(key, rest.strip(), place))
                 if key == "backanno":  # the mark of a netlist from LTspice
                     self.deck.notes.add(ONLY_WRITTEN_PARASITICS)
             elif not handler:
@@ -316,7 +322,7 @@ class _DeckReader:
             raise InputError(f"cannot read the model '{text[:60]}'", "Write .model name type (options).")
         kind = _PSPICE_TYPES.get(match[2].lower(), match[2].upper())
         body = _TOLERANCE.sub(" ", match[3] or match[4] or "")
-        words, options = split_card(body) if kind in ("R", "L", "C", "LTRA", "TRN") else ([], {})
+        words, options = split_card(body) if kind in _LINEAR_MODELS else ([], {})
         name = match[1].lower()
         if name in self.block.models and self.block.models[name].place != place:
             self.deck.notes.add("Of a model's several definitions the last one holds", name)
@@ -336,7 +342,7 @@ class _DeckReader:
     def temperature(self, text: str, place: int) -> None:
         first, *others = split_words(text.removeprefix("=")) or [""]
         if others:
-            self.deck.notes.add("Of several temperatures on a .temp card the first one is used", first)
+            self.deck.notes.warn("Of several temperatures on a .temp card the first one is used", first)
         self.setting("temp", first, place)
 
     def setting(self, name: str, text: str, place: int) -> None:

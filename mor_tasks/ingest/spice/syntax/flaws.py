@@ -68,6 +68,7 @@ def unclosed(deck: Deck, block: Block, parent: Block) -> None:
     parent.parameters |= {name: f for name, f in block.parameters.items() if f.place != block.place}
     parent.functions |= block.functions
     parent.models |= block.models
+    block.subcircuits = {}  # Left in both, they would be visited twice at each level.
 
 
 def redefined(deck: Deck, earlier: Block, later: Block) -> None:

@@ -1,10 +1,15 @@
 """Join lines of SPICE into cards, and find the file of an include card. All netlist readers share this."""
 
+import codecs
 import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
+
+from mor_tasks.base.host.text import decode, read_bytes
+
+from ...files.packed import unpack
 
 # A dollar inside a name is part of it, and $G_VDD is a node in PSpice and Xyce. Magic writes **FLOATING.
 _COMMENT = re.compile(r";|(?<!\S)(?://|\*\*FLOATING\s*$)|(?<![^\s,])\$(?![GN]_)", re.IGNORECASE)
@@ -26,6 +31,23 @@ class Include(NamedTuple):
     def may_open_section(self) -> bool:
         """Return whether the card looks like `.lib tt`, which opens a section and names no file."""
         return self.is_library and not self.section and "." not in self.name
+
+
+def read_lines(path: Path) -> list[str]:
+    """Return the file's lines, with any carriage returns, so that `encoded` restores the bytes.
+
+    UTF-16 is the exception: it becomes UTF-8.
+    """
+    data = unpack(read_bytes(path), path)
+    if b"\0" in data:
+        return decode(data, path).split("\n")
+    # Files joined with `cat` keep their byte-order marks in the middle.
+    text = data.replace(codecs.BOM_UTF8, b"").decode("utf-8", "surrogateescape")
+    return text.split("\n" if "\n" in text else "\r")
+
+
+def encoded(text: str) -> bytes:
+    return text.encode("utf-8", "surrogateescape")
 
 
 def code_of(line: str) -> str:

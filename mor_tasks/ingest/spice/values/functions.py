@@ -50,16 +50,16 @@ def signal_function(name: str, args: tuple[Expression, ...]) -> Expression | Non
 
 
 def spice_function(name: str, args: tuple[Expression, ...], notes: Notes) -> Expression:
-    """The call `name(*args)`, with a note where simulators disagree about it."""
+    """The call `name(*args)`, with a warning where simulators disagree about it."""
     if (name in _RANDOM and len(args) > 1) or (name == "limit" and len(args) == 2):
-        notes.add("Random distributions take their nominal value", f"{name}()")
+        notes.warn("Random distributions take their nominal value", f"{name}()")
         return args[0]
     if name == "log":
-        notes.add("log() is the natural logarithm; in Xyce it has base 10")
+        notes.warn("log() is the natural logarithm; in Xyce it has base 10")
     elif name == "pwr":
-        notes.add("pwr(x, y) is |x|^y; in HSPICE it has the sign of x")
+        notes.warn("pwr(x, y) is |x|^y; in HSPICE it has the sign of x")
     elif name == "nint":
-        notes.add("nint() rounds halves away from zero; in ngspice they go to the even number")
+        notes.warn("nint() rounds halves away from zero; in ngspice they go to the even number")
     if derived := _DERIVED.get((name, len(args))):
         return derived(*args)
     return standard_function(_ALIASES.get(name, name), args)

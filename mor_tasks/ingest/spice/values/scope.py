@@ -15,11 +15,16 @@ from mor_tasks.base.host.text import suggest
 from mor_tasks.model.system.parameters import ParameterBox
 from mor_tasks.model.system.system import Temperature
 
-from ...circuit.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_NODES, MAX_FUNCTION_CALLS, MAX_FUNCTION_DEPTH
+from ...circuit.limits import (
+    MAX_EXPRESSION_DEPTH,
+    MAX_EXPRESSION_NODES,
+    MAX_FUNCTION_CALLS,
+    MAX_FUNCTION_DEPTH,
+)
 from ...circuit.notes import listing
-from .functions import CONSTANTS, signal_function, spice_function
 from ..syntax.block import Block, Deck, Formula
 from ..syntax.numbers import NUMBER_PATTERN, parse_number
+from .functions import CONSTANTS, signal_function, spice_function
 
 ROOM_TEMPERATURE = 27.0
 
@@ -85,6 +90,16 @@ class Evaluation:
         self.defaults[symbol] = self.box.named(self.box.nominal)[symbol]
         # A zero may make a short or an open, which changes the unknowns.
         return ZERO if self.box.ranges[symbol] == (0, 0) else Symbol(symbol)
+
+    @contextlib.contextmanager
+    def refusing_undefined(self) -> Iterator[None]:
+        """Raise at the first undefined name in the `with` block, for a value that may be done without."""
+        listed = self.undefined
+        self.undefined = None
+        try:
+            yield
+        finally:
+            self.undefined = listed
 
     @contextlib.contextmanager
     def listing_undefined(self) -> Iterator[None]:
@@ -207,7 +222,7 @@ class Scope:
         # In `w={2*w}` the second w is that of the enclosing scope.
         if free := [scope for scope in owners if name != next(reversed(scope._pending), None)]:
             if len(free) > 1 and not self.evaluation.outermost_wins:
-                self.evaluation.deck.notes.add(
+                self.evaluation.deck.notes.warn(
                     "A subcircuit's parameter hides an outer one; HSPICE by default lets the outer one win",
                     name,
                 )

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import re
 
 from mor_tasks.base.expressions.expression import Expression
 
 from ...circuit.shapes import Shapes
 from ...circuit.values import NOTHING, UNIT, Value, total
-from .scope import ROOM_TEMPERATURE, Scope
 from ..syntax.block import Block, ElementCard, Formula
 from ..syntax.numbers import NUMBER_PATTERN, parse_number
 from ..syntax.plain import PRODUCT
+from .scope import ROOM_TEMPERATURE, Scope
 
 # Extractors write a different number times the same product on every card. Only that is parsed.
 _SCALED = (
@@ -36,6 +37,18 @@ class Valuation:
             if len(self._values) < _REMEMBERED:
                 self._values[text] = value
         return value
+
+    def fixed(self, text: str, place: int) -> float:
+        """Return a value that must be one number all over the box, such as a time."""
+        value = self.value(text, place)
+        probes = self.shapes.probe(value) if value.shape else [value.constant]
+        if not math.isfinite(probes[0]) or min(probes) != max(probes):
+            raise self.deck.files.refusal(
+                place,
+                f"'{text[:60]}' is a time, a frequency or a phase, so it must be one finite number",
+                "Leave its parameters out of [parameters], or give each one value. Amplitudes may vary.",
+            )
+        return float(probes[0])
 
     def _work_out(self, text: str, place: int) -> Value:
         notes = self.deck.notes
@@ -96,7 +109,7 @@ class Valuation:
             for other in re.findall(r"(?<![\w.])[^\W\d]\w*", text.lower()):
                 shared = other != name and other in values and self.scope.defines(other)
                 if shared and self.scope.symbol(other) != values[other]:
-                    self.deck.notes.add(
+                    self.deck.notes.warn(
                         "An X card's values use the caller's parameters; ngspice would use the card's own",
                         f"{other} in {instance.name}",
                     )

@@ -8,7 +8,7 @@ import numpy as np
 from mor_tasks.base.host.threads import chunks
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.model.macromodel.macromodel import Macromodel
-from mor_tasks.model.measures.measure import ErrorMeasure
+from mor_tasks.model.measures.swing import stored_measure
 from mor_tasks.model.poles.pencils import poles_up_to
 from mor_tasks.model.realization.evaluate import transfer, trusted
 from mor_tasks.model.realization.modal import Modal, modes
@@ -104,9 +104,9 @@ class Responses:
     def error(self, owners: Array, frequencies: Array, entry: Entry) -> Array:
         """Return the most by which this entry of the full model may differ at the samples, (N,)."""
         accuracy, error = self.model.accuracy, allowed_error(self.model)
-        measure = ErrorMeasure(accuracy.error)
+        measure = stored_measure(accuracy.measure, self.model.system)
         amplifies = accuracy.measure.samples_loads and not accuracy.passive
-        if not (measure.is_relative or amplifies):
+        if not (measure.is_relative or measure.traits.needs_sources or amplifies):
             return np.full(len(owners), error)
         H = self._matrices(owners, frequencies)
         if amplifies:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.export.check.ngspice import Plot
 
-from .ngspice import Plot
 from .values import shared_names
 
 _HYSTERESIS = 0.1  # a fraction of the swing, so that ringing around the middle level counts as no edge

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mor_tasks.base.host.numbers import prefix, quantity
+from mor_tasks.export.check.ngspice import Plot
 from mor_tasks.export.report.plots.chart import COLOURS, TEXT, plain
 
 from .edges import Signal
-from .ngspice import Plot
 
 _MOST_SIGNALS = 4
 _CLOSE_UP = 4  # half the width of the close-up, in multiples of the edge's shift or of the time step

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .ngspice import Plot
+from mor_tasks.export.check.ngspice import Plot
 
 # These are ngspice's default VNTOL and ABSTOL, below which it does not resolve DC values.
 _RESOLVED = {"V": 1e-6, "A": 1e-12}

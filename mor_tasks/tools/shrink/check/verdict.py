@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from mor_tasks.base.host.numbers import number, quantity
+from mor_tasks.export.check.ngspice import Plot, Run, SimulationError
 from mor_tasks.ingest.circuit.notes import listing
 
 from .edges import Signal, compare
-from .ngspice import Plot, Run, SimulationError
 from .values import compare_values
 
 ANALYSES = {"op": "operating point", "dc": "DC sweep", "ac": "AC analysis", "noise": "noise analysis"}

@@ -1,14 +1,11 @@
 """Read the lines of a SPICE or Spectre netlist byte for byte, and split them into cards."""
 
-import codecs
 import re
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from mor_tasks.base.host.text import decode, read_bytes
-from mor_tasks.ingest.files.packed import unpack
 from mor_tasks.ingest.spectre.text import statements, stretches
 from mor_tasks.ingest.spice.syntax.lines import code_of, spice_cards
 from mor_tasks.ingest.spice.syntax.numbers import EXPONENTS
@@ -44,23 +41,6 @@ class Card(NamedTuple):
     def keyword(self) -> str:
         """A directive's first word in lower case; empty for an element."""
         return _KEYWORD.findall(self.text)[0].lower() if self.kind == "." else ""
-
-
-def read_lines(path: Path) -> list[str]:
-    """Return the file's lines, with any carriage returns, so that `encoded` restores the bytes.
-
-    UTF-16 is the exception: it becomes UTF-8.
-    """
-    data = unpack(read_bytes(path), path)
-    if b"\0" in data:
-        return decode(data, path).split("\n")
-    # Files joined with `cat` keep their byte-order marks in the middle.
-    text = data.replace(codecs.BOM_UTF8, b"").decode("utf-8", "surrogateescape")
-    return text.split("\n" if "\n" in text else "\r")
-
-
-def encoded(text: str) -> bytes:
-    return text.encode("utf-8", "surrogateescape")
 
 
 def cards(lines: list[str], path: Path) -> Iterator[Card]:

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from mor_tasks.base.errors import InputError
 from mor_tasks.ingest.spectre.names import unescaped
-from mor_tasks.ingest.spice.syntax.lines import included, locate
+from mor_tasks.ingest.spice.syntax.lines import included, locate, read_lines
 
-from .cards import Card, cards, read_lines
+from .cards import Card, cards
 
 _SPLITS = tuple(
     re.compile(pattern) for pattern in (r"\S+", r"""[^\s(),='"{}]+""", r"""[^\s(),='"{}\[\]@%~*/+^<>?-]+""")

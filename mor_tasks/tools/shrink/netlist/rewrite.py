@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterable, Mapping
 
-from .cards import encoded, with_words
+from mor_tasks.ingest.spice.syntax.lines import encoded
+
+from .cards import with_words
 from .deck import Deck
 from .devices import Device
 

@@ -8,9 +8,9 @@ from mor_tasks.base.errors import InputError
 from mor_tasks.ingest.circuit.limits import MAX_INCLUDE_DEPTH, MAX_INCLUDES
 from mor_tasks.ingest.circuit.source_text import Files
 from mor_tasks.ingest.spectre.text import stretches
-from mor_tasks.ingest.spice.syntax.lines import expanded, included, locate
+from mor_tasks.ingest.spice.syntax.lines import expanded, included, locate, read_lines
 
-from .cards import Card, cards, plain_value, read_lines
+from .cards import Card, cards, plain_value
 
 _MAY_INCLUDE = re.compile(r"^[ \t]*(?:\.(?:inc|lib|hdl)|#?include|ahdl_include)", re.I | re.M)
 _STATEMENT = re.compile(r"^[ \t]*(?!//)[^\s*]", re.M)

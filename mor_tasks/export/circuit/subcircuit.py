@@ -11,7 +11,7 @@ from mor_tasks.base.expressions.expression import Expression
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.model.system.system import ParametricSystem, Pin
 
-from .provenance import distinct, node_name
+from ..provenance import distinct, node_name
 
 SIEMENS = 1e-3
 """Inner signals are voltages across this conductance, which gives levels that suit simulators' tolerances."""
@@ -29,13 +29,13 @@ _MEANINGS = {
 
 
 class Element(NamedTuple):
-    """This class holds an R, C, L or controlled source between the nodes `plus` and `minus`.
+    """This class holds an R, C, L or source between the nodes `plus` and `minus`.
 
     Only R has noise. G passes a current from plus to minus, and E sets a voltage, each in proportion to the
-    voltage across `control`. F passes its value times the current of the E just before it in the list.
+    voltage across `control`. I passes a constant current.
     """
 
-    kind: Literal["R", "C", "L", "G", "E", "F"]
+    kind: Literal["R", "C", "L", "G", "E", "I"]
     plus: str
     minus: str
     value: Value
@@ -45,6 +45,13 @@ class Element(NamedTuple):
 def is_name(text: str, parametric: bool = False) -> bool:
     """Return whether SPICE accepts the name. ngspice finds no parametric subcircuit with a dot or hyphen."""
     return bool(re.fullmatch(r"\w{1,200}" if parametric else r"\w[\w.-]{0,199}", text, re.ASCII))
+
+
+def require_pins(system: ParametricSystem, wanted: str) -> None:
+    """Refuse to write a deck as a part of another circuit."""
+    if system.drive:
+        problem = f"a deck has its own sources and no pins, so it cannot be {wanted}"
+        raise InputError(problem, "Export it as .cir or .csv, with --at for each point.")
 
 
 def check_name(name: str | None, what: str, parametric: bool = False) -> None:
@@ -79,7 +86,8 @@ class Subcircuit:
         self.coefficients: list[Expression] = []
         self.inputs, self.outputs = self.nodes("u", system.inputs), self.nodes("y", system.outputs)
         self.input_gain, self.output_gain = np.ones(system.inputs), output_size
-        for node in (*self.inputs, *self.outputs):
+        is_impedance = ports is not None and ports.response == "Z" and not system.pins
+        for node in (*(() if is_impedance else self.inputs), *self.outputs):
             self.conduct(node, "0", SIEMENS)
         self.legend = [f"Pin {k} is {_meaning(pin)}" for k, pin in enumerate(system.pins, start=1)]
         if ports and system.pins:
@@ -137,6 +145,13 @@ class Subcircuit:
         for node, source in zip(nodes, sources, strict=True):
             self.feed(node, SIEMENS, source)
             self.store("L", node, 1 / (SIEMENS * rate))
+        return nodes
+
+    def one_volt(self) -> list[str]:
+        """Return a node that is at one volt in an operating point and a transient, and at zero for AC."""
+        nodes = self.nodes("c", 1)
+        self.conduct(nodes[0], "0", SIEMENS)
+        self.elements.append(Element("I", "0", nodes[0], SIEMENS))
         return nodes
 
     def noise_sources(self, count: int) -> tuple[list[str], float]:
@@ -220,11 +235,16 @@ class Subcircuit:
             self.elements.append(Element("G", pin, self.reference, gain, (y, "0")))
 
     def _impedances(self, z0: Array) -> None:
-        """Connect the pins for a Z-matrix. Each input node holds z0 times its pin's current."""
+        """Connect the pins for a Z-matrix. Each input node holds z0 times its pin's current.
+
+        That node's currents balance only if the pin has the output's voltage. Unlike a voltage source, such
+        transconductances follow the m= of an instance.
+        """
         self.input_gain, self.output_gain = 1 / z0, self.output_gain / z0
         for k, pin in enumerate(self._pins):
-            self._drive(pin, self.outputs[k], self.output_gain[k])
-            self.elements.append(Element("F", "0", self.inputs[k], SIEMENS * z0[k]))
+            self.elements.append(Element("G", pin, self.reference, 1 / z0[k], (self.inputs[k], "0")))
+            self._sense(self.inputs[k], pin)
+            self.feed(self.inputs[k], -SIEMENS * self.output_gain[k], self.outputs[k])
 
     def _signals(self) -> None:
         for pin, u in zip(self._pins, self.inputs, strict=False):

@@ -7,10 +7,11 @@ from mor_tasks.model.macromodel.macromodel import Macromodel
 from mor_tasks.model.realization.modal_form import Block, ModalForm
 from mor_tasks.model.realization.probe import FAITHFUL
 from mor_tasks.model.realization.realise import angular_range
+from mor_tasks.model.simulation.tables import with_static_levels
 
-from .noise.thermal import losses, require_thermal, with_noise_inputs
-from .provenance import header
-from .spice_affine import add_affine
+from ..noise.thermal import losses, require_thermal, with_noise_inputs
+from ..provenance import header
+from .affine import add_affine, add_bias
 from .subcircuit import SIEMENS, Subcircuit
 
 _NOISE = {
@@ -26,6 +27,8 @@ def equivalent_circuit(
     if noise:
         require_thermal(model)
     system, form = model.system, model.modal_form(model.parameters.named(point))
+    if system.drive:
+        form = with_static_levels(form, system.drive)
     low, top = angular_range(system, point, model.band)
     size = np.nan_to_num(np.abs(form.at(1j * np.geomspace(low, top, 30))), posinf=0.0).max(axis=(0, 2))
     circuit = Subcircuit(system, reference, np.where(size > 0, size, 1.0), top)
@@ -37,6 +40,8 @@ def equivalent_circuit(
         add_affine(circuit, system, point, (low, top), model.accuracy if parametric else None, sources)
     else:
         _add_modal(circuit, with_noise_inputs(model, form, (low, top)) if noise else form, low, top)
+    if system.bias:
+        add_bias(circuit, system, point, parametric)
     return circuit, comments
 
 
@@ -55,7 +60,7 @@ def _add_modal(circuit: Subcircuit, form: ModalForm, low: float, top: float) -> 
     circuit.inject(circuit.outputs, out_of * form.polynomial[0] * into, inputs)
     sources = circuit.inputs
     for power, D in enumerate(form.polynomial[1:], start=1):
-        sources = circuit.derivatives("abc"[power - 1], sources, top)
+        sources = circuit.derivatives("abd"[power - 1], sources, top)
         circuit.inject(circuit.outputs, (out_of * D * into * top**power)[:, : len(sources)], sources)
 
 

@@ -5,6 +5,7 @@ coordinates are the sparsest that give the model's response to within rounding, 
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import linalg
@@ -73,18 +74,45 @@ def add_affine(
     if accuracy:
         used = [part.coefficient for part in form.parts] + [x for terms, _, _ in shell for x, _ in terms]
         circuit.coefficients = list(dict.fromkeys(theta for theta in used if theta.names))
-    labels = {theta: k for k, theta in enumerate(circuit.coefficients)}
-
-    def gains(terms: Iterable[tuple[Expression, Array]]) -> Gains:
-        by_label: Gains = {}
-        for theta, matrix in terms:
-            factor = 1.0 if theta in labels else float(theta.evaluate(values))
-            by_label[labels.get(theta)] = by_label.get(labels.get(theta), 0.0) + factor * matrix
-        return by_label
-
+    gains = partial(_gains, circuit, values)
     _add_states(circuit, form, states, rate, gains, system.ambient if accuracy else None)
     for terms, targets, sources in shell:
         _inject_sum(circuit, targets, gains(terms), sources)
+
+
+def add_bias(circuit: Subcircuit, system: ParametricSystem, point: Array, parametric: bool) -> None:
+    """Add what the DC sources inside add to the outputs: a constant, or the steady model of it."""
+    bias = system.bias
+    one = circuit.one_volt()
+    out_of = 1 / circuit.output_gain[:, None]
+    if bias is None or not (parametric and bias.is_parametric):
+        circuit.inject(circuit.outputs, out_of * system.offsets(point)[:, None], one)
+        return
+    values = system.values(point)
+    # In these coordinates G is the identity at the point, and the states are about one volt.
+    left = linalg.inv(dense(bias.G.coefficient(0, values)))
+    level = np.abs(left @ dense(bias.B.coefficient(0, values))).max() or 1.0
+    states = circuit.nodes("z", bias.order)
+    new = (theta for theta in bias.coefficients if theta.names and theta not in circuit.coefficients)
+    circuit.coefficients += list(new)
+    for terms, targets, sources in (
+        ([(theta, -left @ G) for _, theta, G in bias.G.parts], states, states),
+        ([(theta, left @ B / level) for _, theta, B in bias.B.parts], states, one),
+        ([(theta, out_of * C * level) for _, theta, C in bias.C.parts], circuit.outputs, states),
+    ):
+        _inject_sum(circuit, targets, _gains(circuit, values, terms), sources)
+
+
+def _gains(
+    circuit: Subcircuit, values: Mapping[str, float], terms: Iterable[tuple[Expression, Array]]
+) -> Gains:
+    """Sum the terms by the circuit's coefficients. Any other coefficient is taken at these values."""
+    labels = {theta: k for k, theta in enumerate(circuit.coefficients)}
+    by_label: Gains = {}
+    for theta, matrix in terms:
+        factor = 1.0 if theta in labels else float(theta.evaluate(values))
+        by_label[labels.get(theta)] = by_label.get(labels.get(theta), 0.0) + factor * matrix
+    return by_label
 
 
 def parametric_warning(model: Macromodel, original: int | None) -> str | None:

@@ -1,14 +1,11 @@
-"""Make copies of a test bench that run its analyses on the original or on the shrunk netlist."""
+"""Make copies of a test bench that run its analyses on a netlist or on its replacement."""
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from mor_tasks.base.errors import InputError
-from mor_tasks.ingest.spice.syntax.lines import code_of, included, locate, spice_cards
-
-from ..netlist.cards import encoded, read_lines
-from ..netlist.mentions import Mentions
+from mor_tasks.ingest.spice.syntax.lines import code_of, encoded, included, locate, read_lines, spice_cards
 
 _ANALYSES = ("tran", "op", "dc", "ac", "noise", "run")
 # These control commands set up the circuit. Others may write files, plot or quit, and are left out.
@@ -41,12 +38,6 @@ class Bench:
     path: Path
     netlist: Path
     stands_for: frozenset[Path]
-
-    def mentions(self) -> Mentions:
-        """Return the names that the bench connects to or probes, which the reduction must keep."""
-        found = Mentions()
-        found.follow(self.path.name, self.path, skip=self.stands_for)
-        return found
 
     def stage(self, lines: list[str], folder: Path) -> tuple[str, list[str]]:
         """Return the bench's text with `lines` as its netlist, and the control commands that run it.

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from mor_tasks.base.errors import InputError, MacromorError
 from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.ingest.spice.syntax.lines import encoded
 
-from ..netlist.cards import encoded
 from .bench import Bench
 
 _COMPLAINT = re.compile(r"error|too small|singular|unknown|can't|could not|aborted|no such", re.IGNORECASE)

@@ -1,0 +1,1 @@
+"""The original and its replacement side by side in ngspice."""

@@ -1,0 +1,1 @@
+"""The equivalent circuit of a macromodel, as a list of elements."""

@@ -1,0 +1,1 @@
+"""The sources and analyses of a deck, as plain data that a model carries."""
