@@ -110,9 +110,10 @@ def _figures(outcome: Outcome) -> Iterator[tuple[str, str]]:
     if outcome.change is not None:
         beyond = ", more than the tolerances" if outcome.changed else ""
         yield "change", f"{number(outcome.change)} since the last pass in this folder{beyond}"
-    yield from (("note", note) for note in s["assumptions"][:_MOST_NOTES])
-    if len(s["assumptions"]) > _MOST_NOTES:
-        yield "note", f"{len(s['assumptions']) - _MOST_NOTES} more are in the report."
+    notes = [note for note in s["assumptions"] if note not in s["warnings"]]
+    yield from (("note", note) for note in notes[:_MOST_NOTES])
+    if len(notes) > _MOST_NOTES:
+        yield "note", f"{len(notes) - _MOST_NOTES} more are in the report."
     yield from (("warning", warning) for warning in s["warnings"])
 
 

@@ -8,6 +8,8 @@ from mor_tasks.model.sources.analyses import Analyses
 from mor_tasks.model.sources.drive import Drive
 from mor_tasks.model.sources.waveforms import Exponential, Level, Phasor, Polyline, Pulse, Sine, Waveform
 
+from .provenance import wrapped
+
 # A name that is only a name in a card: no blank, quote, brace or start of a comment.
 _NAME = r"[^\s,;=()'\"{}`\\*$][^\s,;=()'\"{}`\\]*(?:\(\w*\))?"
 _OUTPUT = re.compile(rf"([vi])\(({_NAME})(?:,({_NAME}))?\)")
@@ -19,7 +21,7 @@ _POINTS_PER_LINE = 4
 
 
 def deck_cards(drive: Drive, subcircuit: str, parameters: Sequence[str]) -> list[str]:
-    """Return the sources, the instance, the outputs under their own names, the analyses and the reports.
+    """Return the sources, the instance, the outputs under their own names, the reports and the analyses.
 
     The subcircuit takes each unit waveform at a pin, and gives each output as the voltage of another.
     """
@@ -32,14 +34,13 @@ def deck_cards(drive: Drive, subcircuit: str, parameters: Sequence[str]) -> list
         f"V{node} {node} 0 {_source(wave, drive.analyses)}"
         for node, wave in zip(inputs, drive.inputs, strict=True)
     )
-    instance = "\n+ ".join([f"X{prefix}", *inputs, *outputs, " ".join([subcircuit, *parameters])])
     return [
         *sources,
-        instance,
+        *wrapped(f"X{prefix}", [*inputs, *outputs, subcircuit, *parameters]),
         *_voltages(drive, outputs),
         *_currents(drive, outputs),
+        *_reports(drive),  # gnucap prints only what is named before an analysis.
         *analysis_cards(drive.analyses),
-        *_reports(drive),
         ".end",
     ]
 
@@ -134,4 +135,4 @@ def _reports(drive: Drive) -> Iterator[str]:
     analyses = drive.analyses
     for analysis, is_run in (("op", analyses.op), ("tran", analyses.transient), ("ac", analyses.sweep)):
         if is_run and not any(card.startswith(f".print {analysis} ") for card in cards):
-            yield "\n+ ".join([f".print {analysis}", *map(exported_name, drive.outputs)])
+            yield from wrapped(f".print {analysis}", map(exported_name, drive.outputs))

@@ -9,6 +9,7 @@ from mor_tasks.base.version import __version__
 from mor_tasks.model.macromodel.macromodel import Macromodel
 from mor_tasks.model.system.system import ParametricSystem
 
+_LONGEST_LINE = 250
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 
 
@@ -88,6 +89,16 @@ def one_line(text: str) -> str:
     """
     escaped = re.sub(r"[^ -~]", lambda match: ascii(match[0])[1:-1], text[:300])
     return escaped + "." if escaped.endswith("\\") else escaped
+
+
+def wrapped(opening: str, words: Iterable[str]) -> list[str]:
+    """Return the lines of a SPICE card, continued where it is long."""
+    lines = [opening]
+    for word in words:
+        if len(lines[-1]) + len(word) > _LONGEST_LINE:
+            lines.append("+")
+        lines[-1] += f" {word}"
+    return lines
 
 
 def file_stem(name: str) -> str:

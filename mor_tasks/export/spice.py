@@ -10,11 +10,10 @@ from .circuit.equivalent import equivalent_circuit
 from .circuit.subcircuit import Subcircuit, Value, check_name
 from .deck import deck_cards
 from .formula import formula, parameter_names
-from .provenance import distinct, one_line, report_renaming, subcircuit_name
+from .provenance import distinct, one_line, report_renaming, subcircuit_name, wrapped
 
 # Some simulators want a resistor on every node. This one is too large to load it or to make noise.
 _LEAK_OHMS = 1e24
-_LONGEST_LINE = 250
 
 
 def spice_file(
@@ -53,7 +52,7 @@ def spice_file(
         comments.append("A formula needs ?:, which LTspice and PSpice lack")
     lines = [
         *(f"* {one_line(line)}" for line in (*comments, *(() if drive else circuit.legend))),
-        *_wrapped(f".subckt {name}", [*circuit.pins, *(["params:", *defaults] if defaults else [])]),
+        *wrapped(f".subckt {name}", [*circuit.pins, *(["params:", *defaults] if defaults else [])]),
         *(f".param {label}={{{text}}}" for label, text in zip(labels, formulas, strict=True)),
         *_cards(circuit, labels, drifting),
         f".ends {name}",
@@ -62,15 +61,6 @@ def spice_file(
         lines += [f".param {default}" for default in defaults]
         lines += deck_cards(drive, name, [f"{new}={{{new}}}" for new in own.values()])
     return "\n".join([*lines, ""]).encode()
-
-
-def _wrapped(opening: str, words: Sequence[str]) -> list[str]:
-    lines = [opening]
-    for word in words:
-        if len(lines[-1]) + len(word) > _LONGEST_LINE:
-            lines.append("+")
-        lines[-1] += f" {word}"
-    return lines
 
 
 def _cards(circuit: Subcircuit, labels: Sequence[str], drifting: Collection[int]) -> Iterator[str]:

@@ -20,7 +20,6 @@ from mor_tasks.export.check.compare import checked
 from mor_tasks.export.folder import check_exportable, write_results
 from mor_tasks.ingest.read import Original, from_memory, read_original, require_band
 from mor_tasks.model.macromodel.macromodel import Macromodel, Values, require_macromodel
-from mor_tasks.model.realization.probe import FAITHFUL
 from mor_tasks.model.system.family import Family
 from mor_tasks.model.system.sampled import SampledNetwork
 from mor_tasks.model.system.system import ParametricSystem
@@ -33,7 +32,7 @@ from mor_tasks.study.sources import find_study
 from mor_tasks.verify.originals.data import fitted_macromodel, verify_sampled
 from mor_tasks.verify.originals.family import family_macromodel, verify_family
 from mor_tasks.verify.originals.model import verify
-from mor_tasks.verify.result import Result, with_failure, with_warning
+from mor_tasks.verify.result import Result, with_failure
 from mor_tasks.verify.stored import aligned, in_stored_measure, original_of
 from mor_tasks.verify.verification import Verification
 
@@ -222,15 +221,9 @@ def _run(
 
 
 def _with_waveforms(result: Result) -> Result:
-    """Return a deck's result with its waveforms. It fails if they cannot be had as they were verified."""
+    """Return a deck's result with its waveforms. One that has failed may have none."""
     try:
-        deviation = result.model.modal_form().deviation
+        with warnings.catch_warnings(action="ignore", category=ConditioningWarning):
+            return replace(result, waveforms=result.model.waveforms())
     except InputError as error:
         return with_failure(result, f"The macromodel cannot be simulated: {error.problem}.")
-    with warnings.catch_warnings(action="ignore", category=ConditioningWarning):
-        result = replace(result, waveforms=result.model.waveforms())
-    if deviation <= FAITHFUL:
-        return result
-    return with_warning(
-        result, f"The waveforms come from modes that are {deviation:.1e} off the macromodel's response."
-    )

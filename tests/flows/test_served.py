@@ -132,11 +132,11 @@ def test_a_failure_shows_as_failed_in_both_and_is_not_retried(servers, tmp_path,
 def test_from_python_a_hiccup_is_retried_and_a_crash_fails_in_both(servers, tmp_path):
     script = """if True:
         import errno, pathlib, sys, mor_flows
-        from mor_tasks import pipeline
+        from mor_tasks.pipeline import stages
         faults = [ZeroDivisionError("a fault"), OSError(errno.ESTALE, "Stale file handle")]
         def read(*arguments):
             raise faults.pop()
-        pipeline.read_original = read
+        stages.read_original = read
         try:
             mor_flows.study_flow(pathlib.Path(sys.argv[1]))
         except mor_flows.RunFailed as failure:

@@ -96,7 +96,7 @@ def _by_discs(cover: Cover, problem: Problem, point: Array, most: int, test: Def
 def _by_poles(cover: Cover, problem: Problem, point: Array, most: int) -> Cover:
     """Return the cover with up to `most` more segments from the dense full model. They count as one disc."""
     top = problem.domain.band.max
-    whole = Rational(problem.whole, point, top, problem.measure.accuracy / SERIES_GAIN)
+    whole = Rational(problem.whole, point, top, problem.measure.accuracy / SERIES_GAIN, problem.measure.floor)
     start = min(low for low, _ in cover.rest)
     gaps = cover.gaps + [around(f) for f in whole.undamped if start <= f <= top]
     spans = [span for low, high in cover.rest for span in outside(low, high, gaps)]

@@ -130,7 +130,9 @@ class Prover:
         cover = self.cover(point)
         found = Comparison()
         if len(cover.segments):
-            model = Rational(reduced, point, top, problem.measure.accuracy / SERIES_GAIN)
+            model = Rational(
+                reduced, point, top, problem.measure.accuracy / SERIES_GAIN, problem.measure.floor
+            )
             nulls = self._nulls(reduced, cover, point)
             found = compare(without(cover.segments, nulls), model, problem, self._intervals)
             found.gaps = [self._explained(gap, cover.segments, point) for gap in _merged(found.gaps)]

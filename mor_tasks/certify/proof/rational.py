@@ -29,13 +29,16 @@ NARROWEST = 1e-11
 class Rational:
     """This class expands a dense model at one parameter point, up to `top` Hz.
 
-    `accuracy` is passed to `transfer` when the model is evaluated.
+    `accuracy` and `floor` are passed to `transfer` when the model is evaluated.
     """
 
-    def __init__(self, system: ParametricSystem, point: Array, top: float, accuracy: float) -> None:
+    def __init__(
+        self, system: ParametricSystem, point: Array, top: float, accuracy: float, floor: float = 0.0
+    ) -> None:
         self._system = system
         self._point = point
         self._accuracy = accuracy
+        self._floor = floor
         self._top = top
         self._poles = poles_up_to(system, point, 2 * np.pi * top) / (2j * np.pi)
 
@@ -57,7 +60,7 @@ class Rational:
         if not len(low):
             return Segments.none(shape)
         f = (low + high)[:, None] / 2 + np.outer(high - low, chebyshev.nodes(TERMS) / 2)
-        H = transfer(self._system, Samples.sweep(f.ravel(), self._point), self._accuracy)
+        H = transfer(self._system, Samples.sweep(f.ravel(), self._point), self._accuracy, self._floor)
         series = chebyshev.apply(chebyshev.interpolation(TERMS), H.reshape(*f.shape, *shape))
         return Segments(low, high, series, np.abs(series[:, -_TAIL:]).sum(axis=1))
 

@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mor_tasks.base.errors import InputError
+from mor_tasks.base.host.numbers import number
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.ingest.read import locate
 from mor_tasks.study.settings import Study
 from mor_tasks.verify.result import Result, with_failure, with_warning
 
 from ..deck import signal_of
+from ..provenance import wrapped
 from .bench import Bench
 from .netlists import Pair, netlists
 from .ngspice import Plot, Run, SimulationError, find_ngspice, simulate
@@ -25,7 +27,7 @@ AGREED = 0.01
 own time steps make about as much."""
 
 # If they disagree, both run again with these options, since the cause may be ngspice's own error.
-_CAREFUL = ".option reltol=1e-6 trtol=1 chgtol=1e-18 vntol=1e-9"
+_CAREFUL = ".option method=gear reltol=1e-6 trtol=1 chgtol=1e-18 vntol=1e-9"
 # No signal's swing counts as less than this share of the largest with the same unit.
 _QUIETEST = 1e-3
 # Nor as less than ngspice resolves: this share of its level, and these volts or amperes.
@@ -84,7 +86,7 @@ def checked(result: Result) -> Result:
         result,
         f"In ngspice's {_TITLES[worst.analysis]}, {worst.signal} of the export differs from the "
         "original's by "
-        f"{100 * worst.share:.2g}% of its swing, more than {100 * limit:g}%. Look in the warnings "
+        f"{number(100 * worst.share)}% of its swing, more than {100 * limit:g}%. Look in the warnings "
         "and the notes "
         "for what was read otherwise than ngspice reads it.",
     )
@@ -99,7 +101,7 @@ def _both(pair: Pair, path: Path, options: Sequence[str] = ()) -> tuple[Run, Run
     ):
         saved = dict.fromkeys(vector for name in names for vector, _ in _vectors(name))
         try:
-            runs.append(simulate(bench, [*lines, "\n+ ".join([".save", *saved]), *options]))
+            runs.append(simulate(bench, [*lines, *wrapped(".save", saved), *options]))
         except SimulationError as error:
             raise SimulationError(f"ngspice cannot run the {which} ({error})") from None
     return runs[0], runs[1]

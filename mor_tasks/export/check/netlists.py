@@ -22,6 +22,7 @@ from mor_tasks.model.sources.drive import Drive
 from mor_tasks.study.settings import Study
 
 from ..deck import analysis_cards, exported_name, signal_of
+from ..provenance import wrapped
 from ..spice import spice_file
 
 # The ports see these multiples of their z0 in turn, which no run trains on.
@@ -31,6 +32,8 @@ _CYCLES_PER_EDGE = 5
 # The bench's transient lasts this many edges, and takes this many steps for each.
 _EDGES = 20
 _STEPS_PER_EDGE = 50
+# A pulse falls this many edges after it began to rise.
+_WIDTH = 7
 # From DC, its AC sweep covers this share of the band's top and up.
 _LOWEST = 1e-6
 _POINTS_PER_DECADE = 20
@@ -120,14 +123,14 @@ def _benches(model: Macromodel, deck: Deck, study: Study) -> Pair:
     if root is not deck.top:
         pins = [names[network.circuit.nodes.get(root.node_names[pin].lower(), GROUND)] for pin in root.pins]
         given = [f"{name}={value!r}" for name, value in point.items() if name.lower() in root.parameters]
-        original.append("\n+ ".join(["Xmor", *pins, " ".join([root.name, *given])]))
+        original += wrapped("Xmor", [*pins, root.name, *given])
     grounded = (key for key, node in network.circuit.nodes.items() if node == GROUND)
     inner = (key for key in grounded if root.nodes.get(key) not in root.pins)
     original += [f"Vmor_ground{k} {_outer_name(key, root, deck)} 0 0" for k, key in enumerate(inner)]
     own = [(f"mor_port{k}", "0") for k in range(1, len(ends) + 1)]
     export = [
         *spice_file(model, point, subckt="mor_export").decode().split("\n"),
-        "\n+ ".join(["Xmor", *(plus for plus, _ in own), "mor_export"]),
+        *wrapped("Xmor", [*(plus for plus, _ in own), "mor_export"]),
     ]
     signals = {f"v({a},{b})": f"v({c})" for (a, b), (c, _) in zip(ends, own, strict=True)}
     return Pair(
@@ -190,17 +193,24 @@ def _bench_analyses(model: Macromodel, deck: Deck) -> Analyses:
 
 
 def _bench(ends: list[tuple[str, str]], z0: tuple[float, ...], analyses: Analyses) -> Iterator[str]:
-    """Yield a source behind a resistor for each port. Their levels, phases and timings all differ."""
+    """Yield a source behind a resistor for each port. Their levels, phases and timings all differ.
+
+    The pulses start from zero, since ngspice's CPL and TXL lines start wrongly where a current flows.
+    """
     for k, ((plus, minus), ohms) in enumerate(zip(ends, z0, strict=True)):
         level = 0.1 * (k % 3 + 1)
-        waveform = ""
-        if analyses.transient:
-            edge = analyses.transient.stop / _EDGES
-            waveform = (
-                f" PULSE({level!r} {(-1.0) ** k!r} {(1 + k % 5) * edge!r} {edge!r} {edge!r} {6 * edge!r})"
-            )
-        yield f"Vmor{k} mor_source{k} {minus} DC {level!r} AC 1 {77 * k % 360}{waveform}"
+        waveform = _smooth_pulse(k, analyses.transient) if analyses.transient else []
+        yield from wrapped(f"Vmor{k} mor_source{k} {minus} DC {level!r} AC 1 {77 * k % 360}", waveform)
         yield f"Rmor{k} mor_source{k} {plus} {ohms * _LOADS[k % len(_LOADS)]!r}"
         if minus != "0":  # A part that only differential ports reach would float.
             yield f"Rmor_leak{k} {minus} 0 1e12"
     yield from analysis_cards(analyses)
+
+
+def _smooth_pulse(k: int, transient: Transient) -> list[str]:
+    """Return the words of port k's pulse. Corners would reach beyond the band, so its edges are rounded."""
+    x = np.linspace(0, 1, _STEPS_PER_EDGE + 1)
+    edge = (-1.0) ** k * (x - np.sin(2 * np.pi * x) / (2 * np.pi))
+    times = transient.stop / _EDGES * (1 + k % 5 + np.r_[x, _WIDTH + x])
+    points = zip(times.tolist(), np.r_[edge, edge[::-1]].tolist(), strict=True)
+    return ["PWL(0 0", *(f"{time!r} {value!r}" for time, value in points), ")"]

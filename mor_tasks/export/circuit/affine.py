@@ -99,6 +99,7 @@ def add_bias(circuit: Subcircuit, system: ParametricSystem, point: Array, parame
         ([(theta, -left @ G) for _, theta, G in bias.G.parts], states, states),
         ([(theta, left @ B / level) for _, theta, B in bias.B.parts], states, one),
         ([(theta, out_of * C * level) for _, theta, C in bias.C.parts], circuit.outputs, states),
+        ([(theta, out_of * D) for _, theta, D in bias.D.parts], circuit.outputs, one),
     ):
         _inject_sum(circuit, targets, _gains(circuit, values, terms), sources)
 

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from mor_tasks.model.system.system import Temperature
 
+SKIPPED = "Skipped, as they do not describe the circuit"
+
 _SHOWN = 8
 
 
@@ -29,6 +31,14 @@ class Notes:
         """Record a statement about something that can change what the pins or the outputs do."""
         self.add(statement, *cases)
         self._warned.add(statement)
+
+    def withdraw(self, statement: str, *cases: str) -> None:
+        """Take back a statement for these names, and altogether if no others are left."""
+        left = {case: None for case in self._cases.get(statement, ()) if case not in cases}
+        if left:
+            self._cases[statement] = left
+        else:
+            self._cases.pop(statement, None)
 
     def sentences(self) -> tuple[str, ...]:
         return tuple(map(self._sentence, self._cases))

@@ -31,17 +31,13 @@ _BAND_FOR_INSPECTION = (1e3, 1e10)
 
 @dataclass(frozen=True)
 class Demand:
-    """How well approximations must hold, between the angular frequencies `low` and `high`.
-
-    If the error `is_weighted` by the spectra of a deck's sources, the top of the band counts for little.
-    """
+    """How well approximations must hold, between the angular frequencies `low` and `high`."""
 
     low: float
     high: float
     from_dc: bool
     tolerance: float
     provisional: bool
-    is_weighted: bool = False
 
     @classmethod
     def of(cls, study: Study) -> "Demand":

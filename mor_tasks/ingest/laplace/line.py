@@ -28,9 +28,6 @@ from .builder import Builder, Demand
 
 _FREQUENCIES = 6  # at which the order is tested, up to the top of the band
 _MODES_FOR_INSPECTION = 12
-# A deck's band ends where its sources have little left, and a line there may be thousands of wavelengths
-# long. It gets at most this many modes, and the verification against the exact line says whether they do.
-_MODES_IN_DECK = 400
 _SMALL = 1e-4  # below it, sinh(x) / x comes from its series
 
 
@@ -90,17 +87,16 @@ def degree_for(demand: Demand, x: Array) -> int:
     The modes are the partial fractions of Lambert's continued fraction for tanh(x). Two of its convergents
     p / q give values of exp(-2 x) that differ by 2 |x|^(2n+1) / ((p + q) (p' + q')).
     """
-    enough = _MODES_FOR_INSPECTION if demand.provisional else _MODES_IN_DECK if demand.is_weighted else np.inf
     ratio, change = 1 + x, 2 * np.abs(x / (1 + x))
     for degree in range(1, MAX_LINE_MODES):
-        if change.max() <= demand.line_accuracy or degree >= enough:
+        if change.max() <= demand.line_accuracy or (demand.provisional and degree >= _MODES_FOR_INSPECTION):
             return degree
         following = 2 * degree + 1 + x * (x / ratio)
         change, ratio = change * np.abs(x / ratio) * np.abs(x / following), following
     raise InputError(
         f"it is {np.abs(x).max() / np.pi:.3g} wavelengths long at the top of the band and needs more than "
         f"{MAX_LINE_MODES} modes",
-        "Narrow the band, or leave the line to the simulator.",
+        "Narrow the band, in a deck by a larger --tol, or leave the line to the simulator.",
     )
 
 

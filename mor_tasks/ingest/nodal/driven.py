@@ -21,7 +21,9 @@ from ..circuit.notes import Notes
 from ..circuit.signals import Excitation, Probe
 from .equations import Nodal, alone, as_system, checked_elements, nodal_equations
 from .exact import with_exact_elements
+from .prescribed import without_prescribed
 from .terms import Stamps, gather, incidence
+from .topology import SHORTS
 
 # This many rad/s for each hertz of the band stand in for DC.
 _NEAR_DC = 1e-11
@@ -33,7 +35,11 @@ def stamp_deck(
     """Return the system from the deck's unit waveforms to its outputs. It is steady if no source moves."""
     elements = checked_elements(circuit, study)
     measured = [probe.element for probe in probes if probe.element >= 0]
+    if drive.is_steady:
+        elements.constant[elements.of("LK")] = 0
     nodal = nodal_equations(circuit, elements, (), study, _driven(elements, circuit.excitations, measured))
+    if drive.is_steady:
+        circuit.notes.withdraw(SHORTS, *circuit.named(np.flatnonzero(elements.of("L"))))
     G = nodal.G
     if drive.is_steady:
         G = AffineMatrix.of(G.shape, [part for part in G.parts if part[0] == 0])
@@ -41,7 +47,8 @@ def stamp_deck(
     C = AffineMatrix.of((len(probes), nodal.size), [(0, ONE, _outputs(circuit, nodal, probes, study).T)])
     system = as_system(circuit, nodal, (G, B, C, AffineMatrix((len(probes), B.shape[1]))), study, defaults)
     system = replace(system, drive=drive)
-    return with_exact_elements(system, circuit.approximations, nodal.layout.row, nodal.T)
+    system = with_exact_elements(system, circuit.approximations, nodal.layout.row, nodal.T)
+    return without_prescribed(system, _source_branches(elements, nodal, measured))
 
 
 def stamp_bias(
@@ -66,8 +73,19 @@ def stamp_bias(
         return None
     names = circuit.named(np.unique([excitation.element for excitation in excitations]))
     notes.add("DC sources inside are kept, as a constant in the response", *names)
-    C = AffineMatrix.of((len(ports), nodal.size), [(0, ONE, nodal.at_ports.T)])
-    return ParametricSystem(_at_dc(nodal, study), B, C, AffineMatrix((len(ports), 1)))
+    # For S the states of the ports' own equations are the voltages over sqrt(2), and here they are the
+    # voltages.
+    scale = 1.0 if study.model.response in ("Y", "Z") else 0.5**0.5
+    C = AffineMatrix.of((len(ports), nodal.size), [(0, ONE, scale * nodal.at_ports.T)])
+    bias = ParametricSystem(_at_dc(nodal, study), B, C, AffineMatrix((len(ports), 1)))
+    return without_prescribed(bias, _source_branches(elements, nodal, []))
+
+
+def _source_branches(elements: Elements, nodal: Nodal, measured: Sequence[int]) -> Array:
+    """Return the rows of the voltage sources whose current neither an output nor another source needs."""
+    mask = elements.of("V") & (nodal.currents >= 0)
+    mask[[*measured, *elements.first[elements.of("FH")].tolist()]] = False
+    return np.asarray(nodal.currents[mask])
 
 
 def _at_dc(nodal: Nodal, study: Study) -> AffineMatrix:

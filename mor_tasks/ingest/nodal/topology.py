@@ -13,6 +13,8 @@ from ..circuit.circuit import GROUND, Circuit, Elements, Port
 from ..circuit.notes import listing
 from .graph import components, first_loop, path
 
+SHORTS = "Elements of value zero are shorts"
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -111,7 +113,7 @@ class _Topology:
         self.refuse_loop(np.flatnonzero(sources), self.edges(sources))
         shorts = self.live("RLV") & self.zero & ~self.sensed
         edges, numbers = self.edges(shorts), np.flatnonzero(shorts)
-        circuit.note("Elements of value zero are shorts", shorts & ~sources)
+        circuit.note(SHORTS, shorts & ~sources)
         if len(loop := first_loop(self.size, edges)):
             circuit.notes.add(
                 "Shorts form a loop, which is merged into one node", *circuit.named(numbers[loop])

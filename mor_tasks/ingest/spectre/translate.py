@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from mor_tasks.base.errors import InputError
 
-from ..circuit.notes import Notes
+from ..circuit.notes import SKIPPED, Notes
 from ..circuit.tokens import split_card
 from .components import PASSIVES, instance_cards, passive_options
 from .names import Names, unescaped
@@ -197,4 +197,4 @@ class Translator:
         )
 
     def _skip(self, keyword: str) -> None:
-        self._notes.add("Skipped, as they do not describe the circuit", keyword)
+        self._notes.add(SKIPPED, keyword)

@@ -12,6 +12,7 @@ from mor_tasks.study.settings import Study
 from ..circuit.circuit import GROUND, Circuit
 from ..circuit.keys import check_parameters
 from ..circuit.limits import MAX_OUTPUTS, MAX_WAVEFORMS
+from ..circuit.notes import SKIPPED
 from ..circuit.signals import Probe
 from ..laplace.builder import Demand
 from ..nodal.driven import stamp_deck
@@ -23,6 +24,7 @@ from .syntax.block import Deck
 # A band that stands for a missing .ac card is swept at this many points a decade, or from DC at ten times
 # that.
 _POINTS = 20
+_READ = (".op", ".tran", ".ac", ".print", ".plot", ".probe", ".save", ".meas", ".measure")
 
 
 def outputs_of(deck: Deck, study: Study) -> list[Output]:
@@ -48,6 +50,7 @@ def read_as_deck(deck: Deck, study: Study) -> ParametricSystem:
     if len(outputs) > MAX_OUTPUTS:
         problem = f"{len(outputs):,} outputs are more than the limit of {MAX_OUTPUTS}"
         raise study.refusal("model.outputs", problem, "Name those that matter with --output.")
+    deck.notes.withdraw(SKIPPED, *_READ)
     expander = Expander(deck, deck.top, None, study)
     with expander.evaluation.listing_undefined():
         analyses = _analyses(deck, expander, study)
@@ -57,7 +60,7 @@ def read_as_deck(deck: Deck, study: Study) -> ParametricSystem:
     drive = Drive(_waveforms(circuit), names, analyses, report_cards(deck, outputs))
     study = study.with_band_of(drive)
     currents = [output.names[0].lower() for output in outputs if output.is_current]
-    expander.finish([], replace(Demand.of(study), is_weighted=True, provisional=False), currents)
+    expander.finish([], replace(Demand.of(study), provisional=False), currents)
     check_parameters(study, expander.offered)
     probes = [_probe(output, expander, study) for output in outputs]
     system = stamp_deck(circuit, drive, probes, study, expander.evaluation.defaults)

@@ -94,6 +94,11 @@ class ErrorMeasure:
         share = min(1e-5, 2e-3 / self.loads.amplification) if self.loads else 1e-5
         return 0.0 if self.traits.by_entry else share * min(self.tolerance / self.unit, 1e-3)
 
+    @property
+    def floor(self) -> float:
+        """The size of H below which a fast sweep need not keep its `accuracy` relative to the response."""
+        return 0.0
+
     def transposed(self) -> "ErrorMeasure":
         """Return the measure for transposed responses."""
         return self

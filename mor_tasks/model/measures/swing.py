@@ -17,6 +17,8 @@ _DEEPEST = 1e-3
 # A constant input has no spectrum. Its weight falls from this share of the band's other knees on, which keeps
 # the measure continuous at DC for the proof.
 _STILL = 1e-6
+# A fast sweep may lose this share of the tolerance.
+_OF_SWEEPS = 2e-4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,7 +66,11 @@ class SwingMeasure(ErrorMeasure):
 
     @property
     def accuracy(self) -> float:
-        return 1e-5 * min(self.tolerance, 1e-3) * min(1.0, float(self.floors.min()) / self.peak)
+        return _OF_SWEEPS * self.tolerance * min(1.0, self.floor / self.peak)
+
+    @property
+    def floor(self) -> float:
+        return float(self.floors.min())
 
     def transposed(self) -> "SwingMeasure":
         return replace(self, floors=self.floors.T, knees=self.knees.T, is_level=self.is_level.T)

@@ -36,9 +36,11 @@ class Solution(NamedTuple):
     dual: Array
 
 
-def transfer(system: ParametricSystem, samples: Samples, accuracy: float = ACCURACY) -> Array:
+def transfer(
+    system: ParametricSystem, samples: Samples, accuracy: float = ACCURACY, floor: float = 0.0
+) -> Array:
     """Return H at the samples, as a complex array (N, outputs, inputs)."""
-    return solve(system, samples, accuracy=accuracy).response
+    return solve(system, samples, accuracy=accuracy, floor=floor).response
 
 
 def batch(matrix: AffineMatrix, system: ParametricSystem, samples: Samples) -> Array:
@@ -53,12 +55,13 @@ def solve(
     primal: bool = False,
     dual: bool = False,
     accuracy: float = ACCURACY,
+    floor: float = 0.0,
 ) -> Solution:
     """Return the response at the samples, and the primal and dual states if they are asked for.
 
     A parameter point with many frequencies is diagonalised once, and other samples get an LU each. The
     diagonal form is used only where its error, estimated from spot checks by LU, is within `accuracy` times
-    max |H|. An `accuracy` of zero means LU throughout.
+    max |H|, or times `floor` if that is more. An `accuracy` of zero means LU throughout.
     """
     N, r = len(samples), system.order
     out = Solution(
@@ -69,7 +72,7 @@ def solve(
     done = np.zeros(N, dtype=bool)
 
     def by_modes(stack: Array) -> None:
-        done[_solve_by_modes(system, samples, stack, out, accuracy)] = True
+        done[_solve_by_modes(system, samples, stack, out, accuracy, floor)] = True
 
     def by_lu(group: Array) -> None:
         for whole, part in zip(out, _solve_by_lu(system, samples[group], dual), strict=True):
@@ -114,14 +117,18 @@ def _sweeps(system: ParametricSystem, samples: Samples, out: Solution) -> list[A
 
 
 def _solve_by_modes(
-    system: ParametricSystem, samples: Samples, stack: Array, out: Solution, accuracy: float
+    system: ParametricSystem, samples: Samples, stack: Array, out: Solution, accuracy: float, floor: float
 ) -> Array:
     """Fill `out` for a stack of sweeps, and return the indices at which it can be trusted."""
     s = 2j * np.pi * samples.frequencies[stack]
     try:
         modal = modes(system, samples.points[stack[:, 0]], np.median(np.abs(s), axis=1), bool(out.dual.size))
     except np.linalg.LinAlgError:
-        each = [_solve_by_modes(system, samples, row[None], out, accuracy) for row in stack if len(stack) > 1]
+        each = [
+            _solve_by_modes(system, samples, row[None], out, accuracy, floor)
+            for row in stack
+            if len(stack) > 1
+        ]
         return np.concatenate([stack[0, :0], *each])
     with np.errstate(all="ignore"):
         gains = modal.gains(s)
@@ -131,19 +138,22 @@ def _solve_by_modes(
         if out.dual.size:
             out.dual[stack] = modal.states(gains, dual=True)
         return np.asarray(
-            stack[trusted(system, samples[stack.ravel()], H, modal.rounding(s, gains), accuracy)]
+            stack[trusted(system, samples[stack.ravel()], H, modal.rounding(s, gains), accuracy, floor)]
         )
 
 
-def trusted(system: ParametricSystem, samples: Samples, H: Array, rounding: Array, accuracy: float) -> Array:
+def trusted(
+    system: ParametricSystem, samples: Samples, H: Array, rounding: Array, accuracy: float, floor: float = 0.0
+) -> Array:
     """Return a mask (P, F) of the samples at which the response of a diagonal form can be trusted.
 
     Those are where the estimated error of H (P, F, outputs, inputs) is within `accuracy` times its largest
-    entry. LU solves at each row's most doubtful samples calibrate the estimate `rounding` (P, F). It can be
+    entry, or `floor`. LU solves at each row's most doubtful samples calibrate the estimate `rounding` (P, F).
+    It can be
     too high for fast modes and far too low for slow ones, so each zone of frequency is also calibrated by
     itself.
     """
-    size = np.abs(H).max(axis=(2, 3))
+    size = np.maximum(np.abs(H).max(axis=(2, 3)), floor)
     doubt = np.nan_to_num(rounding / size, nan=np.inf, posinf=np.inf)
     f = np.abs(samples.frequencies).reshape(size.shape)
     zones = np.floor(np.log10(np.maximum(f / np.median(f, axis=1, keepdims=True), 1e-30)) / _ZONE)

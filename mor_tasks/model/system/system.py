@@ -215,8 +215,9 @@ class ParametricSystem:
         if self.bias is None:
             return np.zeros(self.outputs)
         values = self.values(point)
-        G, B, C = (dense(x.coefficient(0, values)) for x in (self.bias.G, self.bias.B, self.bias.C))
-        return np.asarray(C @ np.linalg.solve(G, B))[:, 0]
+        bias = self.bias
+        G, B, C, D = (dense(x.coefficient(0, values)) for x in (bias.G, bias.B, bias.C, bias.D))
+        return np.asarray(C @ np.linalg.solve(G, B) + D)[:, 0]
 
     def transposed(self) -> ParametricSystem:
         """Return the dual system, whose response is H^T."""

@@ -4,9 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mor_tasks.base.errors import SingularError
 from mor_tasks.base.host.numbers import quantity
+from mor_tasks.base.host.threads import parallel_map
+from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.certify.problem.problem import Problem
 from mor_tasks.model.macromodel.proof import name_point
+from mor_tasks.model.realization.realise import FEW_PROBES, realise
 from mor_tasks.model.system.parameters import Samples
 from mor_tasks.model.system.solver import SparseSolver
 from mor_tasks.model.system.system import ParametricSystem
@@ -15,6 +19,8 @@ from mor_tasks.model.system.system import ParametricSystem
 _FRESH_POINTS = (2, 8)
 # No entry of a bias counts as smaller than this share of the largest.
 _SMALLEST = 1e-6
+# The modes may differ from the macromodel by this share of the tolerance, which the run leaves for exports.
+_OF_MODES = 0.05
 
 
 class SourceCheck(NamedTuple):
@@ -52,6 +58,12 @@ def _check_waveforms(problem: Problem, reduced: ParametricSystem, rng: np.random
             f"In the {found.analysis}{where}, {found.output} is off by {found.share:.3g} of its swing, above "
             f"the tolerance of {tolerance:g}."
         )
+    misfit, point = _misfit_of_modes(problem, reduced, points)
+    if misfit > _OF_MODES * tolerance:
+        objections.append(
+            f"The macromodel's modes, from which its waveforms come, are {misfit:.2g} off its response"
+            f"{f' at {name_point(reduced.box.named(point))}' if domain.dimension else ''}."
+        )
     warnings = []
     transient = problem.system.drive.analyses.transient
     if transient and runs.end < 0.99 * transient.stop:
@@ -59,7 +71,20 @@ def _check_waveforms(problem: Problem, reduced: ParametricSystem, rng: np.random
             f"The sources have so many edges that the waveforms were compared only up to "
             f"{quantity(runs.end, 's', 3)}. The error over frequency holds for all of them."
         )
-    return SourceCheck(found.share, tuple(objections), tuple(warnings))
+    return SourceCheck(max(found.share, misfit), tuple(objections), tuple(warnings))
+
+
+def _misfit_of_modes(problem: Problem, reduced: ParametricSystem, points: list[Array]) -> tuple[float, Array]:
+    """Return the largest relative difference of the modal form from the response, and its point."""
+
+    def misfit(point: Array) -> float:
+        try:
+            return realise(reduced, point, problem.study.band, probes=FEW_PROBES).deviation
+        except SingularError:
+            return np.inf
+
+    misfits = np.nan_to_num(parallel_map(misfit, points), nan=np.inf, posinf=np.inf)
+    return float(misfits.max()), points[int(misfits.argmax())]
 
 
 def _check_bias(problem: Problem, reduced: ParametricSystem, rng: np.random.Generator) -> SourceCheck:

@@ -160,3 +160,11 @@ def test_a_dspf_net_between_two_cells_does_not_float(tmp_path):
     system = netlist(tmp_path, text, ports=["A"])
     assert noted(system, "left out", "XU1", "XU2")
     assert_same(response(system), response(netlist(tmp_path, WIRES, ports=["A"])))
+
+
+def test_many_blocks_without_an_end_are_each_visited_once(tmp_path):
+    macros = "".join(f".macro PART{k} RES({k + 1}MEG,50,10K)\n" for k in range(60))
+    (tmp_path / "parts.lib").write_text(f"* parts\n{macros}")
+    found = survey(tmp_path / "parts.lib", study_of(file=str(tmp_path / "parts.lib")))
+    assert len(found.contents) == 60
+    assert all("has no .ends" in line for line in found.contents)

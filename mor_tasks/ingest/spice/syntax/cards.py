@@ -9,7 +9,7 @@ from mor_tasks.base.errors import InputError
 from mor_tasks.base.host.text import suggest
 
 from ...circuit.limits import MAX_INCLUDE_DEPTH, MAX_INCLUDES, MAX_TEXT_BYTES
-from ...circuit.notes import Notes
+from ...circuit.notes import SKIPPED, Notes
 from ...circuit.source_text import Files, read_unpacked, text_of
 from ...files import encryption
 from ...files.packed import unpack
@@ -68,7 +68,7 @@ class CardReader:
             elif keyword in _BLOCKS:
                 skipped = self._skip(cards, place, keyword, _BLOCKS[keyword])
                 self.control += skipped if keyword == ".control" else []
-                self._notes.add("Skipped, as they do not describe the circuit", f"{keyword} block")
+                self._notes.add(SKIPPED, f"{keyword} block")
             elif target := included(card):
                 yield from self._follow(path, place, card, target, cards)
             elif keyword == encryption.MARK:

@@ -8,6 +8,7 @@ from mor_tasks.base.errors import InputError
 from mor_tasks.base.host.text import suggest
 
 from ...circuit.limits import MAX_BRANCHES, MAX_NESTING
+from ...circuit.notes import SKIPPED
 from ...circuit.tokens import split_card, split_words, unbracketed, without_parameter_brackets
 from ...spectre.names import Names
 from ...spectre.translate import Translated
@@ -20,7 +21,7 @@ from .parts import ONLY_WRITTEN_PARASITICS, read_part
 from .plain import add_if_plain
 from .title import is_element
 
-_SKIPPED = {
+_COMMANDS = {
     "ac", "backanno", "biaschk", "csparam", "dc", "dcvolt", "disto", "embeddedsampling", "fft", "four",
     "graph", "hb", "ic", "lin", "loadbias", "lprint", "meas", "measure", "mpde", "net", "nodeset", "noise",
     "op", "plot", "print", "probe", "prot", "protect", "pss", "pz", "result", "sampling", "save",
@@ -184,8 +185,8 @@ class _DeckReader:
                 raise known_error
             if key in ("if", "elseif", "else", "endif"):
                 self.branch(key, rest, place)
-            elif key in _SKIPPED or (key == "preprocess" and "addresistors" not in rest.lower()):
-                self.deck.notes.add("Skipped, as they do not describe the circuit", f".{key}")
+            elif key in _COMMANDS or (key == "preprocess" and "addresistors" not in rest.lower()):
+                self.deck.notes.add(SKIPPED, f".{key}")
                 if not self.block.parent or key in ("ic", "dcvolt"):
                     self.deck.commands.append(Command(key, rest.strip(), place))
                 if key == "backanno":  # the mark of a netlist from LTspice

@@ -82,7 +82,7 @@ def read_part(block: Block, kind: str, text: str, place: int, condition: str = "
 
 
 def _coupled_line(block: Block, kind: str, text: str, place: int, condition: str) -> ElementCard | None:
-    """Return a coupled line as a part of kind W, with its model as the word. A port or a switch gives None."""
+    """Return a coupled line as a part of kind W, with its model as the word. A port or switch gives None."""
     words, options = split_card(text)
     if not words:
         return None
