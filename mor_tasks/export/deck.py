@@ -3,10 +3,22 @@
 import re
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from mor_tasks.base.errors import InputError
+from mor_tasks.model.realization.modal_form import ModalForm
 from mor_tasks.model.sources.analyses import Analyses
 from mor_tasks.model.sources.drive import Drive
-from mor_tasks.model.sources.waveforms import Exponential, Level, Phasor, Polyline, Pulse, Sine, Waveform
+from mor_tasks.model.sources.waveforms import (
+    Exponential,
+    Level,
+    Moving,
+    Phasor,
+    Polyline,
+    Pulse,
+    Sine,
+    Waveform,
+)
 
 from .provenance import wrapped
 
@@ -18,6 +30,8 @@ _GROUNDS = ("0", "gnd", "gnd!")
 # These elements pass a forced current, and have a current of their own name in some simulator.
 _AMMETERS = {"v": "0", "r": "1", "l": "1e-15"}
 _POINTS_PER_LINE = 4
+# The trapezoidal rule hardly damps a mode that is this many times faster than the time step.
+_STIFF = 20
 
 
 def deck_cards(drive: Drive, subcircuit: str, parameters: Sequence[str]) -> list[str]:
@@ -43,6 +57,23 @@ def deck_cards(drive: Drive, subcircuit: str, parameters: Sequence[str]) -> list
         *analysis_cards(drive.analyses),
         ".end",
     ]
+
+
+def option_cards(drive: Drive, form: ModalForm, tolerance: float) -> list[str]:
+    """Return a card that asks for Gear's method if an output follows the slope of a source, else none.
+
+    The current of a source with a capacitor across it does. The trapezoidal rule would ring on each jump.
+    """
+    transient = drive.analyses.transient
+    if not (transient and drive.swings):
+        return []
+    poles, B, C, _ = form.modes
+    is_stiff = np.abs(poles) * transient.step > _STIFF
+    gains = np.abs(C[:, is_stiff] / poles[is_stiff] ** 2) @ np.abs(B[is_stiff])
+    if not form.is_proper:
+        gains = gains + np.abs(form.polynomial[1])
+    slopes = [wave.slope if isinstance(wave, Moving) else 0.0 for wave in drive.inputs]
+    return [".option method=gear"] if (gains @ slopes > tolerance * np.array(drive.swings)).any() else []
 
 
 def analysis_cards(analyses: Analyses) -> Iterator[str]:

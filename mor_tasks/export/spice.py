@@ -8,7 +8,7 @@ from mor_tasks.model.macromodel.macromodel import Macromodel, Values
 
 from .circuit.equivalent import equivalent_circuit
 from .circuit.subcircuit import Subcircuit, Value, check_name
-from .deck import deck_cards
+from .deck import deck_cards, option_cards
 from .formula import formula, parameter_names
 from .provenance import distinct, one_line, report_renaming, subcircuit_name, wrapped
 
@@ -58,6 +58,8 @@ def spice_file(
         f".ends {name}",
     ]
     if drive:
+        form = model.modal_form(model.parameters.named(point))
+        lines += option_cards(drive, form, model.accuracy.tolerance or 0.0)
         lines += [f".param {default}" for default in defaults]
         lines += deck_cards(drive, name, [f"{new}={{{new}}}" for new in own.values()])
     return "\n".join([*lines, ""]).encode()

@@ -33,6 +33,8 @@ _QUIETEST = 1e-3
 # Nor as less than ngspice resolves: this share of its level, and these volts or amperes.
 _OF_LEVEL = 1e-6
 _RESOLVED = {"v": 1e-6, "i": 1e-12}
+# Samples are left out for this share of the step after a corner, or of the time to the next if that is less.
+_AFTER_CORNER = 0.25
 _TITLES = {"op": "operating point", "tran": "transient", "ac": "AC sweep"}
 
 
@@ -161,14 +163,28 @@ def _differences(pair: Pair, original: Plot, export: Plot) -> Iterator[Disagreem
         largest = max(swing for other, swing in swings.items() if other[0] == name[0])
         resolved = max(_OF_LEVEL * np.abs(true[name]).max(), _RESOLVED[name[0]] * (original.kind != "ac"))
         swing = max(swings[name], _QUIETEST * largest, resolved, np.finfo(float).tiny)
-        difference = _distance(original, true[name], export, _values(export, own))
+        difference = _distance(pair, original, true[name], export, _values(export, own))
         yield Disagreement(float(np.nan_to_num(difference / swing, nan=np.inf)), name, original.kind)
 
 
-def _distance(original: Plot, true: Array, export: Plot, found: Array) -> float:
+def _distance(pair: Pair, original: Plot, true: Array, export: Plot, found: Array) -> float:
     """Return the largest difference. Of two transients, the one with the finer steps is interpolated."""
     if original.kind == "op":
         return float(np.abs(found - true).max())
-    there = np.abs(np.interp(original.sweep, export.sweep, found) - true).max()
-    back = np.abs(np.interp(export.sweep, original.sweep, true) - found).max()
-    return float(min(there, back))
+    there = np.abs(np.interp(original.sweep, export.sweep, found) - true)[_settled(pair, original)]
+    back = np.abs(np.interp(export.sweep, original.sweep, true) - found)[_settled(pair, export)]
+    return float(min(there.max(), back.max()))
+
+
+def _settled(pair: Pair, plot: Plot) -> Array:
+    """Return a mask of the samples, without ngspice's first tiny steps after a corner.
+
+    Where an output jumps, they resolve how it does, which is far beyond any band.
+    """
+    transient = pair.analyses.transient
+    if not (plot.kind == "tran" and transient and pair.corners):
+        return np.ones(len(plot.sweep), dtype=bool)
+    corners = np.array(pair.corners)
+    latest = np.maximum(np.searchsorted(corners, plot.sweep) - 1, 0)
+    room = np.minimum(np.diff(corners, append=transient.stop), transient.step)
+    return np.asarray((plot.sweep - corners[latest] > _AFTER_CORNER * room[latest]) | (plot.sweep == 0))

@@ -1,7 +1,7 @@
 """Make the two netlists that are compared: a deck and its export, or both subcircuits in one test bench."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -46,12 +46,16 @@ _BENCH_CARD = re.compile(
 
 
 class Pair(NamedTuple):
-    """This tuple holds the lines of both netlists, and the name that each signal has in either."""
+    """This tuple holds the lines of both netlists, and the name that each signal has in either.
+
+    An output may jump at the `corners` of a deck's sources, which are times in seconds.
+    """
 
     original: list[str]
     export: list[str]
     signals: dict[str, str]
     analyses: Analyses
+    corners: Sequence[float] = ()
 
 
 def netlists(model: Macromodel, study: Study, path: Path) -> Pair:
@@ -96,7 +100,9 @@ def _decks(model: Macromodel, drive: Drive, deck: Deck, study: Study) -> Pair:
         *(f"Vmor_ground{k} {node} 0 0" for k, node in enumerate(study.model.ground)),
         *(() if has_analyses(deck) else analysis_cards(drive.analyses)),
     ]
-    return Pair(original, spice_file(model, point).decode().split("\n"), signals, drive.analyses)
+    transient = drive.analyses.transient
+    corners = [0.0, *drive.corners(transient.stop).tolist()] if transient else []
+    return Pair(original, spice_file(model, point).decode().split("\n"), signals, drive.analyses, corners)
 
 
 def _is_saved(output: str) -> bool:

@@ -40,10 +40,12 @@ def _constant_part(G: AffineMatrix) -> Matrix:
 def _pivots(system: ParametricSystem, branches: Array) -> tuple[Array, Array]:
     """Return rows of sources and a node for each, such that no row holds another's node."""
     stores = np.zeros(system.order, dtype=bool)
+    couples = np.zeros(system.order, dtype=bool)
     varies = np.zeros(system.order, dtype=bool)
     for power, theta, matrix in system.G.parts:
         entries = sparse.coo_array(matrix)
         stores[entries.col[entries.data != 0]] |= power > 0
+        couples[entries.col[(entries.data != 0) & (entries.row != entries.col)]] |= power > 0
         varies[entries.row[entries.data != 0]] |= theta != ONE
     constant = _constant_part(system.G)
     constant.eliminate_zeros()
@@ -52,7 +54,9 @@ def _pivots(system: ParametricSystem, branches: Array) -> tuple[Array, Array]:
     pairs = []
     for row in branches[~varies[branches]].tolist():
         nodes = constant.indices[constant.indptr[row] : constant.indptr[row + 1]].tolist()
-        free = [node for node in nodes if not stores[node] and node not in mentioned]
+        # A capacitor to ground beside a grounded source changes nothing but that source's own current.
+        is_held = couples if len(nodes) == 1 else stores
+        free = [node for node in nodes if not is_held[node] and node not in mentioned]
         if free and row not in nodes and taken.isdisjoint(nodes):
             pairs.append((row, free[0]))
             taken.add(free[0])

@@ -152,6 +152,10 @@ class ErrorMeasure:
             return largest
         return np.where(most <= negligible * largest, largest, np.maximum(least, ENTRY_FLOOR * largest))
 
+    def row_weights(self, H: Array, frequencies: Array) -> Array:
+        """Return the weights for a least-squares fit of each row of H. Rows that can share theirs have one."""
+        return np.asarray(1 / self.scale(H, frequencies))
+
     def level(self, H: Array, frequencies: Array) -> Array:
         """Return the denominator (N,) of each sample, whose root each side of `transforms` divides by."""
         return np.asarray(self.scale(H, frequencies).max(axis=(1, 2)))

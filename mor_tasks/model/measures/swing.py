@@ -81,6 +81,13 @@ class SwingMeasure(ErrorMeasure):
         own = np.where(self.is_level, 0.0, np.abs(H) - radius)
         return np.asarray(np.fmax(weighted, own))
 
+    def row_weights(self, H: Array, frequencies: Array) -> Array:
+        """Return weights that all outputs share, since a factor on a whole row does not change its fit."""
+        weights = super().row_weights(H, frequencies)
+        if np.ptp(self.knees, axis=0).any():
+            return weights
+        return np.asarray((weights * self.floors.max(axis=1, keepdims=True)).max(axis=1, keepdims=True))
+
     def level(self, H: Array, frequencies: Array) -> Array:
         return np.asarray(self.scale(H, frequencies).min(axis=(1, 2)))
 

@@ -40,6 +40,8 @@ _CONFIRMATIONS = 6
 _MOST_UNSTABLE = 8
 # A fast sweep is checked by about this many direct solves.
 _SPOT_CHECKS = 10
+# A matrix with a larger condition number is singular but for rounding.
+_SINGULAR = 1e13
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,9 +211,22 @@ class Compression:
                 return replace(candidate, response=None)
         candidate = self._evaluate(system, np.arange(len(fitting)))
         fitting.watch_worst()
+        if system.drive and candidate.passes:
+            return replace(candidate, passes=self._can_be_simulated(candidate.system))
         if inherits or self._points is None or not candidate.passes:
             return candidate
         return replace(candidate, passes=not first_instability(candidate.system, self._points))
+
+    def _can_be_simulated(self, system: ParametricSystem) -> bool:
+        """Return whether a deck's truncation is regular, and as stable as the original.
+
+        One that keeps a voltage source's current but not its constraint is singular at every s, although
+        solves with it may still give the right response.
+        """
+        G = system.G.at(self._omega, system.values(system.box.nominal))
+        if not np.linalg.cond(G) < _SINGULAR:
+            return False
+        return self._points is None or not first_instability(system, self._points)
 
     def _evaluate(self, system: ParametricSystem, indices: Array) -> Candidate:
         fitting = self._fitting.enclosures[indices]

@@ -31,7 +31,7 @@ def fit_outputs(
     H, states, _ = solve(system, fitting.samples, primal=True, accuracy=fitting.measure.accuracy)
     if not np.isfinite(states).all():
         return system, H, np.full(len(fitting), np.inf)
-    weights = 1 / fitting.measure.scale(fitting.centre, fitting.samples.frequencies)
+    weights = fitting.measure.row_weights(fitting.centre, fitting.samples.frequencies)
     fits, driven, residual = [], states, fitting.centre - H
     if mixes is not None:
         driven, residual = states @ mixes, residual @ mixes
@@ -50,7 +50,7 @@ def _output_correction(states: Array, residual: Array, weights: Array, exact: Ar
     """Return the real dC (outputs, r) that minimises the sum of |weights (dC x - residual)|^2.
 
     The states x are (N, r, inputs) and the residual is (N, outputs, inputs). The weights have the shape of
-    the residual, or (N, 1, 1). The samples marked in `exact` (N,) are met exactly. The poles do not move.
+    the residual, or one row for all. The samples marked in `exact` (N,) are met exactly. The poles do not move.
     """
     r = states.shape[1]
 
