@@ -1,6 +1,7 @@
 """SuperLU, with the fill-reducing ordering found once."""
 
-from threading import Lock
+from collections import deque
+from threading import Lock, local
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,35 @@ from .pattern import Pattern
 _WEAK_DIAGONAL = 1e-3
 
 
+class _Retired(local):
+    """Each thread has a queue of its own factors that other threads are done with."""
+
+    def __init__(self) -> None:
+        self.queue: deque[Any] = deque()
+
+
+_retired = _Retired()
+
+
+def _splu(matrix: Matrix, *arguments: str, **options: Any) -> Any:
+    _retired.queue.clear()
+    return splu(matrix, *arguments, **options)
+
+
 class LuFactors:
-    """Factors of G[order][:, order]."""
+    """This class holds the factors of G[order][:, order].
+
+    SciPy frees their memory only in the thread that made them, and would lose it for good in any other. So
+    they go back to that thread, which drops them before its next factorisation.
+    """
 
     def __init__(self, lu: Any, order: Array | None = None) -> None:
         self._lu, self._order, self.size = lu, order, int(lu.nnz)
+        self._home = _retired.queue
+
+    def __del__(self) -> None:
+        if self._home is not _retired.queue:
+            self._home.append(vars(self).pop("_lu"))
 
     def solve(self, b: Array, transpose: bool) -> Array:
         mode = "T" if transpose else "N"
@@ -30,7 +55,7 @@ class LuFactors:
 
 def pivoted(matrix: Matrix) -> LuFactors:
     """Full partial pivoting: the slow and safe way."""
-    return LuFactors(splu(matrix))
+    return LuFactors(_splu(matrix))
 
 
 class SuperLu:
@@ -51,7 +76,7 @@ class SuperLu:
             options = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
         with self._lock:
             if symmetric not in self._orderings:
-                lu = splu(pattern.matrix(values), "MMD_AT_PLUS_A" if symmetric else "COLAMD", **options)
+                lu = _splu(pattern.matrix(values), "MMD_AT_PLUS_A" if symmetric else "COLAMD", **options)
                 order = np.argsort(lu.perm_c)
                 positions = pattern.matrix(np.arange(len(values), dtype=np.int32))[order][:, order]
                 positions.sort_indices()
@@ -63,4 +88,4 @@ class SuperLu:
         matrix = sparse.csc_array(
             (values[positions.data], positions.indices, positions.indptr), positions.shape
         )
-        return LuFactors(splu(matrix, "NATURAL", **options), order)
+        return LuFactors(_splu(matrix, "NATURAL", **options), order)

@@ -22,12 +22,12 @@ from mor_tasks.model.system.system import ParametricSystem
 from ..sampling.domain import Domain
 from .budget import BUDGET
 
-# A transient of the full model has between these numbers of steps, by what one costs.
+# A transient of the full model is cut short after between these numbers of steps, by what one costs.
 _STEPS = (1500, 20_000)
 # An AC sweep of the full model has between these numbers of the deck's frequencies.
 _FREQUENCIES = (12, 200)
 # One analysis may take this share of the verification's work.
-_SHARE = 1 / 4
+_SHARE = 1 / 8
 # No output's swing counts as less than this share of the largest with the same unit.
 _QUIETEST = 1e-3
 # Nor as less than this share of its own level, which is all that rounding leaves of a difference.
@@ -75,8 +75,8 @@ class DeckRuns:
         self._frequencies = np.empty(0)
         self.end = transient.stop if transient else 0.0
         if transient and self._drive.moving:
-            most = int(np.clip(work / full.substitution_work, *_STEPS))
-            self._steps = time_steps(self._drive, transient.stop, most)
+            affordable = int(min(work / full.substitution_work, _STEPS[1]))
+            self._steps = time_steps(self._drive, transient.stop, affordable, max(affordable, _STEPS[0]))
             self.end = float(self._steps.sum())
         if sweep and self._drive.phasors.any():
             most = int(np.clip(work / full.work, *_FREQUENCIES))

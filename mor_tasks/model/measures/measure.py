@@ -153,7 +153,7 @@ class ErrorMeasure:
         return np.where(most <= negligible * largest, largest, np.maximum(least, ENTRY_FLOOR * largest))
 
     def row_weights(self, H: Array, frequencies: Array) -> Array:
-        """Return the weights for a least-squares fit of each row of H. Rows that can share theirs have one."""
+        """Return the weights for a least-squares fit of each row of H. There may be one row for all."""
         return np.asarray(1 / self.scale(H, frequencies))
 
     def level(self, H: Array, frequencies: Array) -> Array:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from mor_tasks.base.host.threads import chunks, cores, parallel_map, single_blas_thread
 from mor_tasks.base.linalg.arrays import Array
@@ -23,6 +24,8 @@ _PER_EIGH = 12
 _ZONE = 3
 # This is Python's overhead for one stack of sweeps, in LU solves times the squared order.
 _OVERHEAD = 1e5
+# From this order on, a second factorisation for the dual states costs more than a loop in Python.
+_SHARED_FACTORS_FROM = 100
 
 
 class Solution(NamedTuple):
@@ -173,9 +176,24 @@ def _solve_by_lu(system: ParametricSystem, samples: Samples, dual: bool) -> Solu
     Ct = C.transpose(0, 2, 1)
     if dual and system.G.is_symmetric:
         x, y = np.split(_solve_stack(G, np.concatenate([B, Ct], axis=2)), [system.inputs], axis=2)
+    elif dual and system.order >= _SHARED_FACTORS_FROM and (both := _solve_both(G, B, Ct)):
+        x, y = both
     else:
         x, y = _solve_stack(G, B), _solve_stack(G.transpose(0, 2, 1), Ct) if dual else Ct
     return Solution(C @ x + D, x, y)
+
+
+def _solve_both(G: Array, B: Array, Ct: Array) -> tuple[Array, Array] | None:
+    """Return G^-1 B and G^-T C^T from one factorisation for each sample, or None if one is singular."""
+    x = np.empty(B.shape, dtype=complex)
+    y = np.empty(Ct.shape, dtype=complex)
+    for k, matrix in enumerate(G):
+        lu, pivots, is_singular = linalg.lapack.zgetrf(matrix)
+        if is_singular:
+            return None
+        x[k] = linalg.lapack.zgetrs(lu, pivots, B[k])[0]
+        y[k] = linalg.lapack.zgetrs(lu, pivots, Ct[k], trans=1)[0]
+    return x, y
 
 
 def _solve_stack(G: Array, B: Array) -> Array:

@@ -15,20 +15,20 @@ _STEPS_PER_EDGE = (16, 8, 4)
 # No step is longer than this share of the time since the last corner.
 _OF_ELAPSED = 0.25
 # No step is longer than this share of the whole transient, so that ringing is followed to its end.
-_OF_WHOLE = 1 / 500
+_OF_WHOLE = 1 / 300
 # A step turns a smooth waveform by at most this many radians.
 _ANGLE = 0.25
 
 
-def time_steps(drive: Drive, stop: float, most: int) -> Array:
-    """Return at most `most` steps in seconds. If those are too few, they end before `stop`."""
+def time_steps(drive: Drive, stop: float, wanted: int, most: int) -> Array:
+    """Return steps in seconds: `wanted` or fewer if the edges allow, and cut short after `most`."""
     edge = 1 / max(wave.slope for wave in drive.moving)
     corners = drive.corners(stop)
     bends = drive.bends(stop, _ANGLE)
     for count in _STEPS_PER_EDGE:
         unit = min(edge / count, _OF_WHOLE * stop)
         lengths = _lengths(np.rint(corners / unit), np.rint(bends / unit), round(stop / unit), most + 1)
-        if len(lengths) <= most:
+        if len(lengths) <= wanted:
             break
     return unit * np.array(lengths[:most], dtype=float)
 

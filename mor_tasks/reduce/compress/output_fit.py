@@ -50,7 +50,8 @@ def _output_correction(states: Array, residual: Array, weights: Array, exact: Ar
     """Return the real dC (outputs, r) that minimises the sum of |weights (dC x - residual)|^2.
 
     The states x are (N, r, inputs) and the residual is (N, outputs, inputs). The weights have the shape of
-    the residual, or one row for all. The samples marked in `exact` (N,) are met exactly. The poles do not move.
+    the residual, or one row for all. The samples marked in `exact` (N,) are met exactly. The poles do not
+    move.
     """
     r = states.shape[1]
 

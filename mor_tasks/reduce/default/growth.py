@@ -40,6 +40,8 @@ _FIRST_SET = 512
 # However costly samples are, a set keeps this many, and this share of those asked for.
 _FEWEST = 4
 _LEAST_SHARE = 1 / 16
+# This many rows of the history show how far off the model is. The last has no error yet.
+_LATELY = 3
 
 
 class Growth:
@@ -201,9 +203,16 @@ class Growth:
         if self.reason == "converged":
             self.reason = greedy.run(self.target)
             if self.reason == "order limit" and greedy.max_order < self._most:
-                self.advice = hopeless(self._problem, greedy.scores.max())
+                self.advice = hopeless(self._problem, self._known_error)
                 if not self.advice:
                     greedy.max_order = self._most
                     self.reason = greedy.run(self.target)
         if self.reason == "stagnation" and greedy.scores.max() <= self._tolerance / 2:
             self.reason = "converged"  # Rounding is above the target, but leaves room under the tolerance.
+
+    @property
+    def _known_error(self) -> float:
+        """The largest error seen lately. A source that waits knows it only at its latest expansion points."""
+        if not self.model.source.waits:
+            return float(self.greedy.scores.max())
+        return max((row.bound or 0.0 for row in self.greedy.history[-_LATELY:]), default=np.inf)
