@@ -93,7 +93,7 @@ def _figures(outcome: Outcome) -> Iterator[tuple[str, str]]:
     if s.get("loads"):
         yield "holds", traits_of(s["error"]).where_it_holds(s["loads"])
         yield "trusted", f"entries of S down to {trusted_level(s['tolerance']):.0f} dB, to within 1 dB"
-    if (proof := s.get("proof")) and "frequency" in s["settings"]:
+    if (proof := s.get("proof")) and ("frequency" in s["settings"] or (band and "extremes" in s)):
         yield (
             "proved",
             str(Proof(proof["scope"], proof["bound"], proof["points"], proof["gaps"], proof.get("about", "")))

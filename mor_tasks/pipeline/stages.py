@@ -212,7 +212,9 @@ def _run(
     if study.verification.check and found.passed:
         context.progress("verify", "the original and the export in ngspice")
         found = stage("verify", partial(checked, found))
-    result = replace(found, model=replace(found.model, made=timestamp()), seconds=dict(stage.seconds))
+    result = replace(
+        found, study=study, model=replace(found.model, made=timestamp()), seconds=dict(stage.seconds)
+    )
     if out is not None:
         result = stage("export", lambda: write_results(result, out))
     if context.checkpoint:

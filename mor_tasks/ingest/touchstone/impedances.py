@@ -3,6 +3,7 @@
 import numpy as np
 
 from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.system.sampled import OTHER_IMPEDANCE
 
 from .layout import Layout
 
@@ -22,7 +23,7 @@ def port_impedances(layout: Layout, notes: list[str]) -> Array | None:
             raise layout.fault(layout.option_line, "R has no value", "Write it like '# GHz S RI R 50'.")
         stated = {x for _, values in layout.impedances for x in values} - {0.0}
         if not stated <= set(layout.reference or [50.0]):
-            notes.append("A comment names another port impedance than the option line, and is not used.")
+            notes.append(OTHER_IMPEDANCE)
         return None
     ports, first = layout.ports, len(blocks[0][1])
     for line, values in blocks:

@@ -9,6 +9,13 @@ from .affine import AffineMatrix
 from .parameters import Band
 from .system import ParametricSystem, Ports
 
+OTHER_IMPEDANCE = "A comment names another port impedance than the option line, and is not used."
+
+
+def caveats_among(notes: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the notes on sampled data that can change what its ports do."""
+    return (OTHER_IMPEDANCE,) if OTHER_IMPEDANCE in notes else ()
+
 
 @dataclass(frozen=True, eq=False)
 class SampledNetwork:

@@ -17,6 +17,7 @@ from mor_tasks.base.host.threads import parallel_map, single_blas_thread
 from mor_tasks.certify.problem.family import FamilyProblem, FamilyRecord
 from mor_tasks.model.system.affine import AffineMatrix
 from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.sampled import caveats_among
 from mor_tasks.model.system.system import ParametricSystem
 
 from ..reduction import Iteration, Reduction, StopReason
@@ -124,4 +125,14 @@ def _as_system(fit: Fit, sign: float, problem: FamilyProblem) -> ParametricSyste
     else:
         G, B = block(states, states), block(states, ports, -1.0)
         C, D = block(ports, states), block(ports, ports)
-    return ParametricSystem(G, B, C, D, family.box, family.outline.ports, family.notes, family.sources)
+    return ParametricSystem(
+        G,
+        B,
+        C,
+        D,
+        family.box,
+        family.outline.ports,
+        family.notes,
+        family.sources,
+        caveats=caveats_among(family.notes),
+    )

@@ -12,6 +12,7 @@ from mor_tasks.base.host.numbers import rounded_up
 from mor_tasks.base.host.threads import single_blas_thread
 from mor_tasks.certify.problem.sampled import FitRecord, SampledProblem
 from mor_tasks.model.system.parameters import Samples
+from mor_tasks.model.system.sampled import caveats_among
 
 from ..reduction import Reduction, StopReason
 from .fitter import NEAR, Fit, Fitter
@@ -37,7 +38,13 @@ def fit_samples(problem: SampledProblem) -> tuple[Reduction, FitRecord]:
             best = _keeping_loss(fitter, best, target)
     fitter.observe(best.model.order, best.error)
     matrices = best.model.form(2 * np.pi * data.frequencies[-1]).descriptor()
-    system = replace(matrices.as_system(), ports=data.ports, notes=data.notes, sources=data.sources)
+    system = replace(
+        matrices.as_system(),
+        ports=data.ports,
+        notes=data.notes,
+        sources=data.sources,
+        caveats=caveats_among(data.notes),
+    )
     reason: StopReason = "converged"
     if best.error > problem.tolerance:
         limited = best.model.order >= problem.study.reduction.max_order - 1
