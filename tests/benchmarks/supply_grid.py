@@ -1,4 +1,4 @@
-"""A supply grid with its loads, against ngspice and a plain sparse transient. Usage: supply_grid.py SIDE [matrices]
+"""A supply grid against ngspice and a plain sparse transient. Usage: supply_grid.py SIDE [matrices]
 
 ngspice runs up to a side of 60. With "matrices", the same equations are also reduced without their sources.
 """

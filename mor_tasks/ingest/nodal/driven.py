@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from mor_tasks.base.errors import SingularError
+from mor_tasks.base.errors import InputError, SingularError
 from mor_tasks.base.expressions.expression import ONE
+from mor_tasks.base.host.numbers import quantity
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.base.linalg.factorization import Factorizer
-from mor_tasks.model.sources.drive import Drive
+from mor_tasks.model.sources.drive import Drive, knee
 from mor_tasks.model.sources.waveforms import Waveform
 from mor_tasks.model.system.affine import AffineMatrix
 from mor_tasks.model.system.system import ParametricSystem
@@ -27,6 +28,8 @@ from .topology import SHORTS
 
 # This many rad/s for each hertz of the band stand in for DC.
 _NEAR_DC = 1e-11
+# The lag of a source behind its trace of resistance may take this share of the tolerance.
+_OF_LAG = 0.01
 
 
 def stamp_deck(
@@ -45,10 +48,46 @@ def stamp_deck(
         G = AffineMatrix.of(G.shape, [part for part in G.parts if part[0] == 0])
     B = _inputs(circuit, elements, nodal, circuit.excitations, drive.inputs)
     C = AffineMatrix.of((len(probes), nodal.size), [(0, ONE, _outputs(circuit, nodal, probes, study).T)])
+    G = _with_source_resistance(G, circuit, elements, nodal, measured, _fastest_rate(drive, study))
     system = as_system(circuit, nodal, (G, B, C, AffineMatrix((len(probes), B.shape[1]))), study, defaults)
     system = replace(system, drive=drive)
     system = with_exact_elements(system, circuit.approximations, nodal.layout.row, nodal.T)
     return without_prescribed(system, _source_branches(elements, nodal, measured))
+
+
+def _fastest_rate(drive: Drive, study: Study) -> float:
+    """Return a rate in rad/s so high that a lag of its inverse takes only a small share of the tolerance."""
+    sweep = drive.analyses.sweep
+    hertz = max([*map(knee, drive.moving), sweep.stop if sweep else 0.0])
+    return 2 * np.pi * hertz / (_OF_LAG * study.reduction.tolerance)
+
+
+def _with_source_resistance(
+    G: AffineMatrix, circuit: Circuit, elements: Elements, nodal: Nodal, measured: Sequence[int], rate: float
+) -> AffineMatrix:
+    """Give a trace of resistance to each voltage source whose current is an output and charges a capacitor.
+
+    That current follows the source's slope, and rounding would turn the ideal derivative into a huge pole of
+    either sign. With the resistance it is a stable pole beyond `rate`.
+    """
+    capacitance = np.zeros(nodal.size + 1)  # The last entry is ground's.
+    for power, theta, matrix in G.parts:
+        if power:
+            capacitance[:-1] += (
+                np.abs(matrix.diagonal()) * np.abs(theta.evaluate(circuit.shapes.probes)).max()
+            )
+    sources = np.intersect1d(measured, [excitation.element for excitation in circuit.excitations]).astype(int)
+    farads = capacitance[nodal.layout.row[[elements.plus[sources], elements.minus[sources]]]].sum(axis=0)
+    sources = sources[farads > 0]
+    if not len(sources):
+        return G
+    statement = f"Sources whose current charges a capacitor lag by at most {quantity(1 / rate, 's', 2)}"
+    circuit.notes.add(statement, *circuit.named(sources))
+    rows = nodal.currents[sources]
+    ohms = sparse.csc_array((1 / (rate * farads[farads > 0]), (rows, rows)), shape=G.shape)
+    steady = [matrix for power, theta, matrix in G.parts if (power, theta) == (0, ONE)]
+    others = [part for part in G.parts if part[:2] != (0, ONE)]
+    return AffineMatrix.of(G.shape, [(0, ONE, sum(steady, ohms)), *others])
 
 
 def stamp_bias(
@@ -67,6 +106,9 @@ def stamp_bias(
     try:
         nodal = nodal_equations(circuit, elements, ports, study, _driven(elements, excitations, []))
         B = _inputs(circuit, elements, nodal, excitations, [excitations[0].waveform])
+    except InputError as error:
+        notes.warn(f"The DC sources inside are switched off, since {error.problem}")
+        return None
     finally:
         circuit.notes = notes
     if not B.terms:

@@ -382,6 +382,7 @@ class Macromodel:
             InputError: The model did not come from a deck.
 
         Examples:
+            >>> from pathlib import Path
             >>> cards = ["* RC", "V1 a 0 pwl(0 0 1n 1)", "R1 a b 1k", "C1 b 0 1n", ".tran 10n 1u"]
             >>> _ = Path("rc.cir").write_text("\\n".join([*cards, ".print tran v(b)"]))
             >>> table = run_study("rc.cir").model.waveforms()

@@ -186,7 +186,7 @@ def test_a_line_in_a_deck(tmp_path):
     assert off_by(result.waveforms, *in_ngspice(text, ["v(b)"], "tran 1p 6n")) < 1e-2
 
 
-@pytest.mark.parametrize("seed", range(0, 48, 3))
+@pytest.mark.parametrize("seed", range(0, 57, 3))
 def test_random_decks(seed, tmp_path):
     result = run_deck(tmp_path, random_deck(seed), verification__check=True)
     assert result.passed, result.summary["failures"]
