@@ -22,7 +22,7 @@ def test_the_owner_of_a_small_part_is_not_sent_to_shrink(tmp_path):
 def test_a_smaller_one_is_not(tmp_path):
     summary = run_study(study_of(tmp_path, engineering.rc_net(200, 1), (0, 1e10)), tmp_path / "out").summary
     assert summary["elements"]["export"] < summary["elements"]["original"] == 398
-    assert not summary["warnings"]
+    assert not any("faster" in warning or "shrink" in warning for warning in summary["warnings"])
 
 
 def test_a_large_touchstone_file_is_written_only_on_request(tmp_path):

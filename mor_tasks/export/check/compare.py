@@ -35,6 +35,8 @@ _OF_LEVEL = 1e-6
 _RESOLVED = {"v": 1e-6, "i": 1e-12}
 # Samples are left out for this share of the step after a corner, or of the time to the next if that is less.
 _AFTER_CORNER = 0.25
+# Two times are the same if they differ by less than this share of the step.
+_SAME_TIME = 1e-9
 _TITLES = {"op": "operating point", "tran": "transient", "ac": "AC sweep"}
 
 
@@ -171,15 +173,16 @@ def _distance(pair: Pair, original: Plot, true: Array, export: Plot, found: Arra
     """Return the largest difference. Of two transients, the one with the finer steps is interpolated."""
     if original.kind == "op":
         return float(np.abs(found - true).max())
-    there = np.abs(np.interp(original.sweep, export.sweep, found) - true)[_settled(pair, original)]
-    back = np.abs(np.interp(export.sweep, original.sweep, true) - found)[_settled(pair, export)]
+    there = np.abs(np.interp(original.sweep, export.sweep, found) - true)[_settled(pair, original, export)]
+    back = np.abs(np.interp(export.sweep, original.sweep, true) - found)[_settled(pair, export, original)]
     return float(min(there.max(), back.max()))
 
 
-def _settled(pair: Pair, plot: Plot) -> Array:
-    """Return a mask of the samples, without ngspice's first tiny steps after a corner.
+def _settled(pair: Pair, plot: Plot, other: Plot) -> Array:
+    """Return a mask of the samples, without those at which an output may be jumping.
 
-    Where an output jumps, they resolve how it does, which is far beyond any band.
+    ngspice's first tiny steps after a corner resolve how it jumps, which is far beyond any band. And ngspice
+    steps over the corners of an EXP source, so that the `other` run would be interpolated across the jump.
     """
     transient = pair.analyses.transient
     if not (plot.kind == "tran" and transient and pair.corners):
@@ -187,4 +190,7 @@ def _settled(pair: Pair, plot: Plot) -> Array:
     corners = np.array(pair.corners)
     latest = np.maximum(np.searchsorted(corners, plot.sweep) - 1, 0)
     room = np.minimum(np.diff(corners, append=transient.stop), transient.step)
-    return np.asarray((plot.sweep - corners[latest] > _AFTER_CORNER * room[latest]) | (plot.sweep == 0))
+    is_late = plot.sweep - corners[latest] > _AFTER_CORNER * room[latest]
+    following = other.sweep[np.minimum(np.searchsorted(other.sweep, plot.sweep), len(other.sweep) - 1)]
+    is_before_next = following <= np.append(corners[1:], np.inf)[latest] + _SAME_TIME * transient.step
+    return np.asarray((is_late & is_before_next) | (plot.sweep == 0))

@@ -52,8 +52,9 @@ def test_a_resistor_written_as_a_source_stays_passive_and_parametric(tmp_path):
     assert is_passive_by_structure(system)
 
 
-def test_an_offset_is_switched_off_and_noted(tmp_path):
-    assert noted(netlist(tmp_path, "B1 a 0 I=V(a)+1", ports=["a"]), "switched off", "B1")
+def test_an_offset_is_no_part_of_the_response(tmp_path):
+    system = netlist(tmp_path, "R1 a n 1\nB1 n 0 I=V(n)+1", ports=["a"])
+    assert noted(system, "DC sources inside are kept", "B1")
     assert resistance(tmp_path, "B1 a n V=5*sin(time)\nR1 n 0 7\nB2 a 0 I=3") == pytest.approx(7)
 
 
