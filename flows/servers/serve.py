@@ -4,8 +4,8 @@ import json
 import os
 import signal
 import time
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -41,7 +41,7 @@ def run_servers(
         log.warning("PREFECT_API_URL is set: commands that see it will not use the server started here.")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell ignores SIGINT for jobs run with `&`
-    with suppress(KeyboardInterrupt), sole_server(), ExitStack() as stack:
+    with until_interrupted(), sole_server(), ExitStack() as stack:
         ports = _port(prefect_port, 4200), _port(mlflow_port, 5000)
         if ports[0] == ports[1] and not own_mlflow:
             raise InputError(f"both servers cannot use port {ports[0]}", "Choose two different ports.")
@@ -71,6 +71,17 @@ def run_servers(
                 failures.report()
             for child in children:
                 child.check()
+
+
+@contextmanager
+def until_interrupted() -> Iterator[None]:
+    """Let an interrupt end the block as a normal stop, which leaves the exit status at zero."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        # Python remembers an interrupt that passed through `exec`, as one may in an import, and would still
+        # end by the signal. The next `exec` makes it forget.
+        exec("")
 
 
 def _runner(addresses: Addresses, batch: Mapping[str, Any], cron: str | None) -> Child:
