@@ -10,6 +10,7 @@ from scipy import linalg
 
 from mor_tasks.base.host.threads import parallel_map, single_blas_thread
 from mor_tasks.base.linalg.arrays import Array
+from mor_tasks.model.measures.swing import QUIETEST
 from mor_tasks.model.realization.evaluate import transfer
 from mor_tasks.model.simulation.radau import Solve, march
 from mor_tasks.model.simulation.tables import drive_of
@@ -28,9 +29,7 @@ _STEPS = (1500, 20_000)
 _FREQUENCIES = (12, 200)
 # One analysis may take this share of the verification's work.
 _SHARE = 1 / 8
-# No output's swing counts as less than this share of the largest with the same unit.
-_QUIETEST = 1e-3
-# Nor as less than this share of its own level, which is all that rounding leaves of a difference.
+# No swing counts as less than this share of its own level, which is all that rounding leaves of a difference.
 _RESOLVED = 1e-8
 # An operating point is measured against its change over the box, but at least this share of its value.
 _OF_VALUE = 1e-3
@@ -159,7 +158,7 @@ class DeckRuns:
     def _floored(self, sizes: Array) -> Array:
         units = np.array(self._drive.units)
         largest = np.array([sizes[units == unit].max() for unit in units])
-        return np.where(largest > 0, np.maximum(sizes, _QUIETEST * largest), 1.0)
+        return np.where(largest > 0, np.maximum(sizes, QUIETEST * largest), 1.0)
 
 
 def _solver(reduced: ParametricSystem, point: Array, s: complex) -> Solve:

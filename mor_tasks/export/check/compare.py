@@ -13,6 +13,7 @@ from mor_tasks.base.errors import InputError
 from mor_tasks.base.host.numbers import number
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.ingest.read import locate
+from mor_tasks.model.measures.swing import QUIETEST
 from mor_tasks.study.settings import Study
 from mor_tasks.verify.result import Result, with_failure, with_warning
 
@@ -28,9 +29,7 @@ own time steps make about as much."""
 
 # If they disagree, both run again with these options, since the cause may be ngspice's own error.
 _CAREFUL = ".option method=gear reltol=1e-6 trtol=1 chgtol=1e-18 vntol=1e-9"
-# No signal's swing counts as less than this share of the largest with the same unit.
-_QUIETEST = 1e-3
-# Nor as less than ngspice resolves: this share of its level, and these volts or amperes.
+# No swing counts as less than ngspice resolves: this share of its level, and these volts or amperes.
 _OF_LEVEL = 1e-6
 _RESOLVED = {"v": 1e-6, "i": 1e-12}
 # Samples are left out for this share of the step after a corner, or of the time to the next if that is less.
@@ -164,7 +163,7 @@ def _differences(pair: Pair, original: Plot, export: Plot) -> Iterator[Disagreem
     for name, own in pair.signals.items():
         largest = max(swing for other, swing in swings.items() if other[0] == name[0])
         resolved = max(_OF_LEVEL * np.abs(true[name]).max(), _RESOLVED[name[0]] * (original.kind != "ac"))
-        swing = max(swings[name], _QUIETEST * largest, resolved, np.finfo(float).tiny)
+        swing = max(swings[name], QUIETEST * largest, resolved, np.finfo(float).tiny)
         difference = _distance(pair, original, true[name], export, _values(export, own))
         yield Disagreement(float(np.nan_to_num(difference / swing, nan=np.inf)), name, original.kind)
 

@@ -41,11 +41,10 @@ def stamp_deck(
     if drive.is_steady:
         elements.constant[elements.of("LK")] = 0
     nodal = nodal_equations(circuit, elements, (), study, _driven(elements, circuit.excitations, measured))
-    if drive.is_steady:
-        circuit.notes.withdraw(SHORTS, *circuit.named(np.flatnonzero(elements.of("L"))))
     G = nodal.G
     if drive.is_steady:
-        G = AffineMatrix.of(G.shape, [part for part in G.parts if part[0] == 0])
+        circuit.notes.withdraw(SHORTS, *circuit.named(np.flatnonzero(elements.of("L"))))
+        G = _without_storage(G)
     B = _inputs(circuit, elements, nodal, circuit.excitations, drive.inputs)
     C = AffineMatrix.of((len(probes), nodal.size), [(0, ONE, _outputs(circuit, nodal, probes, study).T)])
     G = _with_source_resistance(G, circuit, elements, nodal, measured, _fastest_rate(drive, study))
@@ -130,10 +129,14 @@ def _source_branches(elements: Elements, nodal: Nodal, measured: Sequence[int]) 
     return np.asarray(nodal.currents[mask])
 
 
+def _without_storage(G: AffineMatrix) -> AffineMatrix:
+    return AffineMatrix.of(G.shape, [part for part in G.parts if part[0] == 0])
+
+
 def _at_dc(nodal: Nodal, study: Study) -> AffineMatrix:
     """Return G(0). Where that is singular, a real s just above zero stands in, as a simulator's leaks do."""
     G = nodal.G
-    steady = AffineMatrix.of(G.shape, [part for part in G.parts if part[0] == 0])
+    steady = _without_storage(G)
     box = study.box()
     try:
         factors = Factorizer(steady.matrices, nodal.size).factorize(

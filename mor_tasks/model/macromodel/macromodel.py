@@ -39,8 +39,9 @@ from .sensitivity import sensitivities
 
 Values = Mapping[str, float] | None
 
-# A run accepts 92% of the tolerance, and leaves some of the rest to the realisation.
-_EXPORT_SHARE = 0.05
+EXPORT_SHARE = 0.05
+"""A run accepts 92% of the tolerance, and leaves this share of it to the realisation."""
+
 _RESOLVED = 16  # points of a plot whose resonances get frequencies of their own
 
 
@@ -511,7 +512,7 @@ class Macromodel:
         loads = accuracy.measure.evaluator(accuracy.loads, ports.z0) if accuracy.loads and ports else None
         if not (loads and accuracy.tolerance):
             return np.zeros(len(S))
-        allowed = _EXPORT_SHARE * accuracy.tolerance
+        allowed = EXPORT_SHARE * accuracy.tolerance
         error = loads.bound(S[:, None], np.zeros(S.shape), other[:, None], np.inf, strict=False)
         return np.asarray(FAITHFUL * error / allowed)
 

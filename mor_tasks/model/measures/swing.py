@@ -12,6 +12,9 @@ from ..system.system import ParametricSystem
 from .kinds import RELATIVE, SWING, Traits
 from .measure import ErrorMeasure
 
+QUIETEST = 1e-3
+"""No output's swing counts as less than this share of the largest with the same unit."""
+
 # An AC response is measured against itself down to this share of its peak: -60 dB.
 _DEEPEST = 1e-3
 # A constant input has no spectrum. Its weight falls from this share of the band's other knees on, which keeps

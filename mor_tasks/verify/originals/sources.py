@@ -9,6 +9,7 @@ from mor_tasks.base.host.numbers import quantity
 from mor_tasks.base.host.threads import parallel_map
 from mor_tasks.base.linalg.arrays import Array
 from mor_tasks.certify.problem.problem import Problem
+from mor_tasks.model.macromodel.macromodel import EXPORT_SHARE
 from mor_tasks.model.macromodel.proof import name_point
 from mor_tasks.model.realization.realise import FEW_PROBES, realise
 from mor_tasks.model.system.parameters import Samples
@@ -19,8 +20,6 @@ from mor_tasks.model.system.system import ParametricSystem
 _FRESH_POINTS = (2, 8)
 # No entry of a bias counts as smaller than this share of the largest.
 _SMALLEST = 1e-6
-# The modes may differ from the macromodel by this share of the tolerance, which the run leaves for exports.
-_OF_MODES = 0.05
 
 
 class SourceCheck(NamedTuple):
@@ -59,7 +58,7 @@ def _check_waveforms(problem: Problem, reduced: ParametricSystem, rng: np.random
             f"the tolerance of {tolerance:g}."
         )
     misfit, point = _misfit_of_modes(problem, reduced, points)
-    if misfit > _OF_MODES * tolerance:
+    if misfit > EXPORT_SHARE * tolerance:
         objections.append(
             f"The macromodel's modes, from which its waveforms come, are {misfit:.2g} off its response"
             f"{f' at {name_point(reduced.box.named(point))}' if domain.dimension else ''}."
